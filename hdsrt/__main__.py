@@ -1,0 +1,6 @@
+"""``python -m hdsrt``."""
+
+from hdsrt.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,54 @@
+"""Collects the commands, and turns a user's mistake into one message and exit code 2."""
+
+import importlib
+import os
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from hdsrt.cli import commands
+from hdsrt.errors import InputError
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"hdsrt {version('hdsrt')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Real-time direction of arrival for terahertz hybrid arrays. Start with `hdsrt demo`."""
+
+
+def build_app() -> typer.Typer:
+    # Plain help: it keeps brackets such as [driver] intact, and prints in half the time.
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_root)
+    for found in pkgutil.iter_modules(commands.__path__):
+        module = importlib.import_module(f"{commands.__name__}.{found.name}")
+        app.command(found.name)(module.command)
+    return app
+
+
+def main() -> None:
+    # A slot's matrices are too small for BLAS threads, which would only spin beside the driver.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app()(prog_name="hdsrt")
+    except (InputError, OSError) as error:
+        print(f"hdsrt: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""Observations in, paths and tracks out. Mathematics only."""

@@ -1,0 +1,116 @@
+"""The in-process estimator: one slot's samples in, paths and tracks out."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hdsrt.errors import InputError
+from hdsrt.estimation.methods import Options, UnknownPhase, build_method
+from hdsrt.estimation.results import Estimate
+from hdsrt.model.arrays import Bools, Complexes
+from hdsrt.model.channel import Receiver
+from hdsrt.model.geometry import FieldOfView
+from hdsrt.model.layout import Layout
+from hdsrt.model.pilots import despreader
+from hdsrt.model.scenes import random_scene
+
+
+class Estimator:
+    """Estimates directions of arrival, slot by slot. One instance serves one thread.
+
+    Args:
+        layout: the codebook, symbols and pilot that samples were taken with.
+        paths: report at most this many paths, and search harder until they are found. By default
+            they are counted. Either way, only paths that stand out of the noise are reported.
+        method: a name in ``METHODS``.
+        unknown_phase: estimate a phase per ``pilot``, per ``chain`` or ``both`` with the angles.
+        track: treat slots as one stream: start from the last slot's paths, and keep tracks.
+        field_of_view: where to place a direction that wide spacing makes ambiguous.
+        max_paths: the most paths that a slot's model may hold.
+        bias_correction: use Theorem 1 in the methods that form a MUSIC spectrum from Q(u).
+        compiled: run the compiled kernels; without, their plain NumPy reference.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        *,
+        paths: int | None = None,
+        method: str = "imrd-music",
+        unknown_phase: UnknownPhase | None = None,
+        track: bool = False,
+        field_of_view: FieldOfView | None = None,
+        max_paths: int = 8,
+        bias_correction: bool = True,
+        compiled: bool = True,
+    ) -> None:
+        options = Options(
+            paths, max_paths, unknown_phase, track, field_of_view, bias_correction, compiled
+        )
+        self.layout = layout
+        self._shape = layout.shape
+        self._method = build_method(method, layout.codebook, layout.streams, options)
+        self._despreader = (
+            None if layout.pilot is None else despreader(layout.pilot).astype(np.complex64)
+        )
+        self._tracker = None
+        if track:
+            from hdsrt.estimation.tracking import Tracker
+
+            self._tracker = Tracker()
+        self._last_ns = 0
+
+    def estimate(
+        self, samples: ArrayLike, *, present: Bools | None = None, t_ns: int | None = None
+    ) -> Estimate:
+        """Estimate one slot.
+
+        Args:
+            samples: (pilots, chains, symbols), complex.
+            present: (pilots, chains), the rows that came; by default all. Rows of exact zeros
+                count as missing too.
+            t_ns: when the slot ended, for tracking; by default one slot after the last.
+
+        Raises:
+            InputError: a wrong shape, or NaN or infinity in a row that is present.
+        """
+        rows = self._despread(samples)
+        if present is not None:
+            present = np.asarray(present, dtype=bool)
+            if present.shape != self._shape[:2]:
+                raise InputError(f"present has shape {present.shape}, expected {self._shape[:2]}")
+        estimate = self._method.solve(rows, present)
+        if self._tracker is not None:
+            self._last_ns = self._last_ns + int(self.layout.slot_s * 1e9) if t_ns is None else t_ns
+            trusted = () if estimate.status == "poor_fit" else estimate.paths
+            estimate.tracks = self._tracker.update(self._last_ns, trusted)
+        return estimate
+
+    def reset(self) -> None:
+        """Forget earlier slots: their paths, learnt phases and tracks."""
+        self._method.reset()
+        if self._tracker is not None:
+            self._tracker.reset()
+
+    def warm(self) -> None:
+        """Compile and load all that a slot needs, so that the first real one is not late."""
+        rng = np.random.default_rng(0)
+        scene = random_scene(10.0, rng, streams=self.layout.streams)
+        samples = Receiver(self.layout.codebook).observe(scene, rng, self.layout.pilot)
+        self._method.solve(self._despread(samples), None)
+        self._method.reset()
+
+    def _despread(self, samples: ArrayLike) -> Complexes:
+        try:
+            rows = np.ascontiguousarray(samples, dtype=np.complex64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"samples must be an array of complex numbers: {error}") from error
+        if rows.shape != self._shape:
+            raise InputError(
+                f"samples have shape {rows.shape}, expected (pilots, chains, symbols) = "
+                f"{self._shape}"
+            )
+        if self._despreader is None:
+            return rows
+        with np.errstate(invalid="ignore"):  # The method reports NaN, and only in present rows.
+            flat: Complexes = rows.reshape(-1, self._shape[2]) @ self._despreader
+        return flat.reshape(*self._shape[:2], -1)

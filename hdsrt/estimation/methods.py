@@ -1,0 +1,69 @@
+"""The interface that every estimation method has, and the table of their names."""
+
+import importlib
+from dataclasses import dataclass
+from typing import Literal, Protocol, get_args
+
+from hdsrt.errors import InputError
+from hdsrt.estimation.results import Estimate
+from hdsrt.model.arrays import Bools, Complexes
+from hdsrt.model.codebook import Codebook
+from hdsrt.model.geometry import FieldOfView
+
+UnknownPhase = Literal["pilot", "chain", "both"]
+MOST_PATHS = 16
+
+# Named rather than imported, so that a process loads only the method that it runs.
+METHODS = {
+    "imrd-music": "hdsrt.estimation.imrd:ImrdMusic",
+    "ml": "hdsrt.estimation.imrd:MaximumLikelihood",
+    "rd-music": "hdsrt.estimation.music.reduced:RdMusic",
+    "imrd-paper": "hdsrt.estimation.music.improved:PaperImrdMusic",
+    "2d-music": "hdsrt.estimation.music.planar:Music2d",
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a method is told beside the codebook; see ``Estimator`` for each field."""
+
+    paths: int | None = None
+    max_paths: int = 8
+    unknown_phase: UnknownPhase | None = None
+    track: bool = False
+    field_of_view: FieldOfView | None = None
+    bias_correction: bool = True
+    compiled: bool = True
+
+    def __post_init__(self) -> None:
+        for name, count in (("paths", self.paths), ("max_paths", self.max_paths)):
+            if count is not None and not (isinstance(count, int) and 1 <= count <= MOST_PATHS):
+                raise InputError(f"{name} must be an integer from 1 to {MOST_PATHS}, not {count!r}")
+        if self.unknown_phase not in (None, *get_args(UnknownPhase)):
+            raise InputError(
+                f"unknown_phase must be pilot, chain or both, not {self.unknown_phase!r}"
+            )
+
+
+class Method(Protocol):
+    """Built as ``Method(codebook, streams, options)``, which refuses what it cannot serve."""
+
+    def solve(self, samples: Complexes, present: Bools | None) -> Estimate:
+        """Estimate one slot.
+
+        Args:
+            samples: de-spread, complex64, C order, (pilots, chains, streams). Rows that are not
+                present may hold anything. NaN or infinity in the others raises ``InputError``.
+            present: (pilots, chains), or None when every row came.
+        """
+
+    def reset(self) -> None:
+        """Forget earlier slots."""
+
+
+def build_method(name: str, codebook: Codebook, streams: int, options: Options) -> Method:
+    if name not in METHODS:
+        raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
+    module, _, factory = METHODS[name].partition(":")
+    method: Method = getattr(importlib.import_module(module), factory)(codebook, streams, options)
+    return method

@@ -1,0 +1,67 @@
+"""What an estimator says about one slot."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Status = Literal["ok", "partial", "no_signal", "poor_fit"]
+Route = Literal["closed_form", "seeded", "search", "none"]
+Hint = Literal["pilot_phase", "chain_phase", "pilot_and_chain_phase", "too_many_paths", "unknown"]
+
+
+@dataclass(slots=True)
+class Path:
+    """One path of one slot. An angle that a line array cannot see is None, with its deviation.
+
+    Attributes:
+        snr_db: the path's power over the noise at one antenna, per de-spread symbol.
+        az_el_correlation: correlation coefficient of the two angles' errors.
+    """
+
+    az_deg: float | None
+    el_deg: float | None
+    az_std_deg: float | None
+    el_std_deg: float | None
+    snr_db: float
+    az_el_correlation: float = 0.0
+
+
+@dataclass(slots=True)
+class Track:
+    """One path followed over slots; ``coasting`` while this slot did not see it.
+
+    Attributes:
+        snr_db: the path's SNR when it was last seen.
+    """
+
+    id: int
+    az_deg: float | None
+    el_deg: float | None
+    az_std_deg: float | None
+    el_std_deg: float | None
+    az_rate_dps: float | None
+    el_rate_dps: float | None
+    coasting: bool
+    snr_db: float
+
+
+@dataclass(slots=True)
+class Estimate:
+    """The result of one slot.
+
+    Attributes:
+        status: ``ok``; ``partial`` when rows were missing; ``no_signal`` when only noise came;
+            ``poor_fit`` when the paths do not explain the data and must not be trusted.
+        paths: strongest first.
+        tracks: None with tracking off.
+        route: how the paths were found: by the shift pair's ``closed_form``, ``seeded`` by the
+            previous slot, by a ``search``, or ``none`` when there are no paths.
+        misfit: the share of the signal that is neither noise nor explained by paths, 0 to 1.
+        hint: the likely cause of a ``poor_fit``.
+    """
+
+    status: Status
+    paths: tuple[Path, ...] = ()
+    tracks: tuple[Track, ...] | None = None
+    route: Route = "none"
+    misfit: float = 0.0
+    hint: Hint | None = None

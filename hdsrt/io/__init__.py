@@ -1,0 +1,1 @@
+"""Files, wire messages, sockets and the driver interface."""

@@ -1,0 +1,1 @@
+"""The array, its codebook, the channel and the bounds. Mathematics only."""

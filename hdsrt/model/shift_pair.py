@@ -1,0 +1,41 @@
+"""Finds the two chains whose weights are one another's copy, some rows up the panel (eq. 33)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdsrt.model.codebook import Codebook
+
+# Dead elements and calibrated element gains make the copy inexact. The closed form only has to
+# land in the main lobe, so this much correlation is enough.
+LEAST_CORRELATION = 0.9
+
+
+@dataclass(frozen=True)
+class ShiftPair:
+    """Chain ``second`` hears ``gain * exp(j 2 pi shift cycles_z)`` times what ``first`` hears."""
+
+    first: int
+    second: int
+    shift: int
+    gain: complex
+
+
+def find_shift_pair(codebook: Codebook) -> ShiftPair | None:
+    """The best shift pair along z between neighbouring chains, if the weights hold one."""
+    panel = codebook.panel
+    # (chains, nz, pilots * nx), so that a product sums over everything but z.
+    slabs = codebook.weights.reshape(codebook.pilots, panel.nz, panel.nx, -1).transpose(3, 1, 0, 2)
+    slabs = slabs.reshape(codebook.chains, panel.nz, -1)
+    best, best_correlation = None, LEAST_CORRELATION
+    for chain in range(codebook.chains - 1):
+        for first, second in ((chain, chain + 1), (chain + 1, chain)):
+            lower, upper = slabs[first].astype(np.complex128), slabs[second]
+            overlap = lower @ upper.conj().T
+            lower_norm, upper_norm = np.linalg.norm(lower), np.linalg.norm(upper)
+            for shift in range(1, panel.nz):
+                match = complex(np.trace(overlap, offset=shift))
+                if abs(match) > best_correlation * lower_norm * upper_norm:
+                    best_correlation = float(abs(match) / (lower_norm * upper_norm))
+                    best = ShiftPair(first, second, shift, match / float(lower_norm) ** 2)
+    return best
