@@ -1,0 +1,71 @@
+"""A radio made of mathematics: moving paths, fresh noise and chosen faults, in real time."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from threading import Event
+
+from pydantic import Field
+
+from hdsrt.io.driver import Driver, DriverOptions, Slot
+from hdsrt.model.impairments import PERFECT, Impairments
+from hdsrt.model.layout import Layout
+from hdsrt.model.motion import REFERENCE_PATHS, MovingPath, MovingPaths
+from hdsrt.model.simulation import Simulation
+
+# How long slots wait for a slow reader before they are lost, as in a radio's receive buffer.
+BUFFER_S = 0.1
+_LONGEST_SLEEP_S = 0.02
+
+
+class SimulatedOptions(DriverOptions):
+    """The keys of ``[driver]`` for ``kind = "simulated"``; docs/simulator.md explains each."""
+
+    snr_db: float = Field(10.0, ge=-100, le=100)
+    paths: tuple[MovingPath, ...] = REFERENCE_PATHS
+    impairments: Impairments = PERFECT
+    paced: bool = True
+    slots: int | None = Field(None, ge=1)
+    seed: int = Field(0, ge=0)
+
+
+class SimulatedDriver(Driver[SimulatedOptions]):
+    """Slot ``n`` is stamped, and when paced delivered, ``n * slot_s`` after the first."""
+
+    options_type = SimulatedOptions
+
+    def __init__(self, layout: Layout, options: SimulatedOptions, directory: Path) -> None:
+        super().__init__(layout, options, directory)
+        motion = MovingPaths(options.paths, options.snr_db)
+        self._simulation = Simulation(layout, motion, options.impairments, options.seed)
+
+    def slots(self, stop: Event) -> Iterator[Slot]:
+        simulation, slot_s = self._simulation, self.layout.slot_s
+        end = min(filter(None, (self.options.slots, simulation.slots)), default=None)
+        simulation.scene(0)  # The first block is the slowest; the clock starts after it.
+        start_s, start_ns = time.monotonic(), time.time_ns()
+        number = 0
+        while end is None or number < end:
+            slot = Slot(
+                number,
+                start_ns + round(number * slot_s * 1e9),
+                simulation.observe(number),
+                true_deg=simulation.scene(number).angles_deg,
+            )
+            if self.options.paced:
+                _sleep_until(start_s + number * slot_s, stop)
+            if stop.is_set():
+                return
+            yield slot
+            number += 1
+            late_s = time.monotonic() - start_s - number * slot_s
+            if self.options.paced and late_s > max(BUFFER_S, slot_s):
+                # The world does not wait: what the buffer could not hold is a gap in the numbers.
+                self.events["overflow"] += 1
+                number += int(late_s / slot_s)
+
+
+def _sleep_until(due_s: float, stop: Event) -> None:
+    # Not ``stop.wait``: a signal handler that sets the event while it holds its lock would hang.
+    while (wait_s := due_s - time.monotonic()) > 0 and not stop.is_set():
+        time.sleep(min(wait_s, _LONGEST_SLEEP_S))

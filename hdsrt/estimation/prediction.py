@@ -1,0 +1,42 @@
+"""Where tracks will be a moment after their slot. Plain Python, so that a client stays light."""
+
+import math
+from collections.abc import Iterable
+
+from hdsrt.estimation.results import Track
+
+# What a prediction allows for, since a track does not say how well it knows its rates: the
+# deviation of a settled track's rate in the reference setting, and of a walker's acceleration.
+RATE_STD_DPS = 2.0
+ACCELERATION_STD_DPS2 = 50.0
+
+
+def extrapolate(tracks: Iterable[Track], elapsed_s: float) -> tuple[Track, ...]:
+    """The tracks ``elapsed_s`` later: each angle moved at its rate, and held within +-90 degrees.
+
+    Each deviation grows by ``RATE_STD_DPS t`` and ``ACCELERATION_STD_DPS2 t^2 / 2``, in squares.
+    """
+    growth_deg = math.hypot(RATE_STD_DPS * elapsed_s, ACCELERATION_STD_DPS2 * elapsed_s**2 / 2)
+
+    def moved(angle_deg: float | None, rate_dps: float | None) -> float | None:
+        if angle_deg is None or rate_dps is None:
+            return angle_deg
+        return min(max(angle_deg + rate_dps * elapsed_s, -90.0), 90.0)
+
+    def grown(std_deg: float | None) -> float | None:
+        return None if std_deg is None else math.hypot(std_deg, growth_deg)
+
+    return tuple(
+        Track(
+            track.id,
+            moved(track.az_deg, track.az_rate_dps),
+            moved(track.el_deg, track.el_rate_dps),
+            grown(track.az_std_deg),
+            grown(track.el_std_deg),
+            track.az_rate_dps,
+            track.el_rate_dps,
+            track.coasting,
+            track.snr_db,
+        )
+        for track in tracks
+    )
