@@ -1,0 +1,33 @@
+"""JSON files, checked against a model."""
+
+from typing import TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from hdsrt.errors import InputError
+
+
+class Document(BaseModel):
+    """Part of a JSON file. Unknown keys are ignored, so that a later release may add some."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+DocumentT = TypeVar("DocumentT", bound=Document)
+
+
+def parse_document(model: type[DocumentT], text: str | bytes) -> DocumentT:
+    try:
+        return model.model_validate_json(text)
+    except ValidationError as error:
+        first = error.errors(include_url=False, include_input=False)[0]
+        key = ".".join(map(str, first["loc"]))
+        if first["type"] == "json_invalid":
+            problem = f"the file is truncated or not JSON ({first['msg']})"
+        elif first["type"] == "missing":
+            problem = f"missing key {key!r}"
+        elif key.endswith("version"):
+            problem = f"{key} is not one that this release reads; a newer hdsrt may"
+        else:
+            problem = f"{key or 'the top level'}: {first['msg']}"
+        raise InputError(problem) from None
