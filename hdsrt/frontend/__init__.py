@@ -1,0 +1,1 @@
+"""From multichannel IQ to per-chain pilot observations, and the waveform that goes with it."""

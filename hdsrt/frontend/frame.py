@@ -1,0 +1,137 @@
+"""Where everything lies within one slot of IQ samples.
+
+    | quiet | preamble | pilot 0 | pilot 1 | ... | pilot T-1 | postamble | idle |
+      row 0   row 0      row 0     row 1           row T-1     row 0       row 0
+
+The second line is the row of the beam table. The preamble and postamble, together the *markers*,
+are heard through the same beam, so the phase between them is the carrier's alone. The transmitter
+is silent in the quiet part, so what is heard there is DC and noise.
+
+Each part but the last is a *dwell*: a lead that is discarded, the symbols, and a tail.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from hdsrt.errors import InputError
+from hdsrt.model.layout import Layout
+
+# A shorter marker cannot be told from a chance likeness in the pilots.
+FEWEST_MARKER_SYMBOLS = 32
+MOST_SLOT_SAMPLES = 1 << 22
+
+
+class FrameSettings(BaseModel):
+    """The ``[driver.frame]`` table of every driver that starts from raw IQ."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    sync: Literal["preamble", "timestamp"] = "preamble"
+    offset_s: float = 0.0
+    samples_per_symbol: int | None = Field(None, ge=1)
+    settle_s: float = Field(2e-6, ge=0, le=1)
+    slack_s: float = Field(1e-6, ge=0, le=1)
+    preamble_symbols: int = Field(64, ge=0, le=4096, multiple_of=2)
+    quiet_symbols: int = Field(16, ge=0)
+    max_carrier_offset_hz: float = Field(50e3, ge=0)
+    full_scale: float = Field(1.0, gt=0)
+
+    @model_validator(mode="after")
+    def _check_sync(self) -> Self:
+        if 0 < self.preamble_symbols < FEWEST_MARKER_SYMBOLS:
+            raise ValueError(f"preamble_symbols must be 0, or {FEWEST_MARKER_SYMBOLS} and more")
+        if self.sync == "preamble" and not self.preamble_symbols:
+            raise ValueError('preamble_symbols = 0 needs sync = "timestamp"')
+        if self.sync == "preamble" and self.offset_s:
+            raise ValueError('offset_s needs sync = "timestamp"; a preamble is found anywhere')
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The sizes and places of a slot's parts, in samples from its start.
+
+    Attributes:
+        settle: how long the analog beam takes to change.
+        slack: how early or late it may change without touching a pilot.
+    """
+
+    layout: Layout
+    settings: FrameSettings
+    sample_rate_hz: float
+    slot_samples: int
+    samples_per_symbol: int
+    settle: int
+    slack: int
+
+    @classmethod
+    def of(cls, layout: Layout, settings: FrameSettings, sample_rate_hz: float) -> "Frame":
+        """Lay out a slot, by default with the longest symbols that fit."""
+        exact = sample_rate_hz * layout.slot_s
+        if not (1 <= exact <= MOST_SLOT_SAMPLES and math.isclose(exact, round(exact))):
+            raise InputError(
+                f"a slot of {layout.slot_s:g} s at {sample_rate_hz:g} samples/s has {exact:.9g} "
+                f"samples; it needs a whole number from 1 to {MOST_SLOT_SAMPLES:,}"
+            )
+        slot_samples = round(exact)
+        settle = _whole_samples(settings.settle_s * sample_rate_hz)
+        slack = _whole_samples(settings.slack_s * sample_rate_hz)
+
+        def sized(samples_per_symbol: int) -> "Frame":
+            return cls(
+                layout, settings, sample_rate_hz, slot_samples, samples_per_symbol, settle, slack
+            )
+
+        guards = sized(0).length
+        longest = (slot_samples - guards) // (sized(1).length - guards)
+        frame = sized(settings.samples_per_symbol or max(longest, 1))
+        if frame.length > slot_samples:
+            raise InputError(
+                f"the frame takes {frame.length} samples at {frame.samples_per_symbol} per symbol, "
+                f"but a slot has {slot_samples}: raise the sample rate or slot_s, or lower "
+                "symbols, samples_per_symbol or settle_s"
+            )
+        return frame
+
+    @property
+    def lead(self) -> int:
+        """From the start of a dwell, where the beam is switched, to its first symbol."""
+        return self.settle + self.slack
+
+    def dwell(self, symbols: int) -> int:
+        """The length of a dwell; a part without symbols is left out."""
+        return self.lead + symbols * self.samples_per_symbol + self.slack if symbols else 0
+
+    @property
+    def pilot_dwell(self) -> int:
+        return self.dwell(self.layout.symbols)
+
+    @property
+    def preamble_at(self) -> int:
+        return self.dwell(self.settings.quiet_symbols) or self._margin
+
+    @property
+    def pilots_at(self) -> int:
+        return self.preamble_at + self.dwell(self.settings.preamble_symbols)
+
+    @property
+    def postamble_at(self) -> int:
+        return self.pilots_at + self.layout.codebook.pilots * self.pilot_dwell
+
+    @property
+    def length(self) -> int:
+        """The samples of a slot that a receiver needs."""
+        return self.postamble_at + self.dwell(self.settings.preamble_symbols) + self._margin
+
+    @property
+    def _margin(self) -> int:
+        """Room at either end, in which to look for a marker that comes early or late."""
+        return self.samples_per_symbol if self.settings.preamble_symbols else 0
+
+
+def _whole_samples(samples: float) -> int:
+    """Round up, but not for the last bit of a product such as 2e-6 * 1e7."""
+    return math.ceil(samples - 1e-6)
