@@ -1,0 +1,203 @@
+"""One slot's step of a constant-acceleration Kalman filter per track.
+
+A state is (az, el, their rates, their accelerations), in degrees and seconds, driven by white jerk.
+That model is tuned for smooth motion, where it averages over tens of slots. Two tests on the
+innovation open it up for anything else: a *jolt* is one large innovation, and a *lag* is a run of
+small ones that share a sign.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hdsrt.estimation.kernels.jit import inner_kernel, kernel
+
+# Power density of the jerk, in deg^2/s^5. At 1 ms slots, a swing of 20 degrees every 4 s then
+# lags by under a tenth of one slot's deviation, whatever the SNR.
+JERK_DENSITY = 1000.0
+# What is assumed of a new path, and of one that has just jolted.
+RATE_STD_DPS = 100.0
+ACCELERATION_STD_DPS2 = 100.0
+
+# Both tests compare with a chi-square of two degrees of freedom, which exceeds x with e^(-x/2).
+JOLT = 25.0
+LAG = 14.0
+LAG_WEIGHT = 0.1  # Of the newest innovation in their running mean.
+LAG_FORGETTING = 1.5  # The covariance grows by this in each slot that lags.
+
+# The gate: a path may lie this far from its track's prediction, beside its own deviations.
+GATE_SIGMAS = 5.0
+GATE_DEG = 1.0
+TURN_DPS = 400.0  # The sharpest turn between two slots, up to MOST_TURN_DEG.
+MOST_TURN_DEG = 10.0
+UNSEEN_DPS = 30.0  # How fast the gate of a coasting track widens.
+
+FILTER = np.dtype(
+    [
+        ("state", np.float64, 6),
+        ("covariance", np.float64, (6, 6)),
+        ("gain", np.float64, (6, 2)),
+        ("lag", np.float64, 2),
+        ("unseen_s", np.float64),
+        ("path", np.int64),
+    ]
+)
+MEASUREMENT = np.dtype(
+    [
+        ("az", np.float64),
+        ("el", np.float64),
+        ("az_std", np.float64),
+        ("el_std", np.float64),
+        ("correlation", np.float64),
+        ("taken", np.int64),
+    ]
+)
+# A row of the report: az, el, their deviations, their rates, seconds unseen, the path or -1.
+REPORT_COLUMNS = 8
+
+Records = NDArray[np.void]
+
+
+@inner_kernel
+def predict(track: np.void, dt_s: float) -> None:
+    """``x = F x`` and ``P = F P F^T + Q``. A negative ``dt_s`` goes back in time."""
+    x, p = track["state"], track["covariance"]
+    half = dt_s * dt_s / 2
+    for i in range(4):
+        far, far_s = (i + 4, half) if i < 2 else (i, 0.0)
+        x[i] += dt_s * x[i + 2] + far_s * x[far]
+        for j in range(6):
+            p[i, j] += dt_s * p[i + 2, j] + far_s * p[far, j]
+    for j in range(4):
+        far, far_s = (j + 4, half) if j < 2 else (j, 0.0)
+        for i in range(6):
+            p[i, j] += dt_s * p[i, j + 2] + far_s * p[i, far]
+    # Q integrates g g^T over the interval, for the response g = (t^2 / 2, t, 1) to a jerk.
+    g = (half, dt_s, 1.0)
+    for i in range(6):
+        for j in range(i % 2, 6, 2):
+            p[i, j] += JERK_DENSITY * abs(dt_s) * g[i // 2] * g[j // 2] / (5 - i // 2 - j // 2)
+
+
+@inner_kernel
+def innovation(track: np.void, path: np.void) -> tuple[float, float, float, float, float]:
+    """The whitened innovation ``L^-1 (z - H x)``, then L00, L10, L11 of ``L L^T = H P H^T + R``."""
+    x, p = track["state"], track["covariance"]
+    # The share of P keeps S definite where a long interval leaves R below P's rounding.
+    l00 = math.sqrt(p[0, 0] * (1 + 1e-12) + path["az_std"] ** 2)
+    l10 = (p[0, 1] + path["correlation"] * path["az_std"] * path["el_std"]) / l00
+    l11 = math.sqrt(p[1, 1] * (1 + 1e-12) + path["el_std"] ** 2 - l10 * l10)
+    w0 = (path["az"] - x[0]) / l00
+    return w0, (path["el"] - x[1] - l10 * w0) / l11, l00, l10, l11
+
+
+@inner_kernel
+def correct(track: np.void, path: np.void) -> None:
+    """The Kalman update, ``x += G w`` and ``P -= G G^T`` with ``G = P H^T L^-T``."""
+    x, p, gain, lag = track["state"], track["covariance"], track["gain"], track["lag"]
+    w0, w1, l00, l10, l11 = innovation(track, path)
+    lag[0] += LAG_WEIGHT * (w0 - lag[0])
+    lag[1] += LAG_WEIGHT * (w1 - lag[1])
+    forgetting = 1.0
+    if w0 * w0 + w1 * w1 > JOLT:
+        # A turn or a jump; the next slot tells which. Until then, follow the path itself.
+        miss = (path["az"] - x[0]) ** 2 + (path["el"] - x[1]) ** 2
+        for axis in range(2):
+            p[axis, axis] += miss
+            p[axis + 2, axis + 2] += RATE_STD_DPS**2
+            p[axis + 4, axis + 4] += ACCELERATION_STD_DPS2**2
+            lag[axis] = 0.0
+        w0, w1, l00, l10, l11 = innovation(track, path)
+    elif lag[0] ** 2 + lag[1] ** 2 > LAG * LAG_WEIGHT / (2 - LAG_WEIGHT):
+        forgetting = LAG_FORGETTING
+    for i in range(6):
+        gain[i, 0] = p[i, 0] / l00
+        gain[i, 1] = (p[i, 1] - l10 * gain[i, 0]) / l11
+        x[i] += gain[i, 0] * w0 + gain[i, 1] * w1
+    for i in range(6):
+        for j in range(i + 1):
+            p[i, j] = forgetting * (p[i, j] - gain[i, 0] * gain[j, 0] - gain[i, 1] * gain[j, 1])
+            p[j, i] = p[i, j]
+
+
+@inner_kernel
+def likeliest_pair(
+    filters: Records, tracks: int, measured: Records, paths: int, dt_s: float
+) -> tuple[int, int]:
+    """The free track and free path, inside the gate, that fit best; or (-1, -1).
+
+    The likelihood is Student's t, so that a sharp track keeps a path that has just jolted from a
+    vague track further off.
+    """
+    gate_deg = GATE_DEG + min(TURN_DPS * abs(dt_s), MOST_TURN_DEG)
+    least, pair = math.inf, (-1, -1)
+    for i in range(tracks):
+        for j in range(paths):
+            track, path = filters[i], measured[j]
+            if track["path"] >= 0 or path["taken"]:
+                continue
+            reach_deg = gate_deg + UNSEEN_DPS * track["unseen_s"]
+            az_share = (path["az"] - track["state"][0]) / (reach_deg + GATE_SIGMAS * path["az_std"])
+            el_share = (path["el"] - track["state"][1]) / (reach_deg + GATE_SIGMAS * path["el_std"])
+            if az_share * az_share + el_share * el_share < 1:
+                w0, w1, l00, _, l11 = innovation(track, path)
+                cost = (2 + w0 * w0 + w1 * w1) ** 2 * l00 * l11
+                if cost < least:
+                    least, pair = cost, (i, j)
+    return pair
+
+
+@kernel
+def step(
+    filters: Records,
+    tracks: int,
+    measured: Records,
+    paths: int,
+    dt_s: float,
+    report: NDArray[np.float64],
+) -> int:
+    """Predict, pair and correct; start a filter for each path left over, and fill ``report``.
+
+    Filters beyond ``tracks`` must be all zero. Returns how many tracks there now are.
+    """
+    for j in range(paths):
+        path = measured[j]
+        # At the rim of the field of view a deviation is infinite, and without noise it is zero.
+        path["az_std"] = max(path["az_std"], 1e-6) if path["az_std"] < 90 else 90.0
+        path["el_std"] = max(path["el_std"], 1e-6) if path["el_std"] < 90 else 90.0
+        path["correlation"] = 0.99999 * path["correlation"] if abs(path["correlation"]) <= 1 else 0
+        path["taken"] = not abs(path["az"]) + abs(path["el"]) < math.inf
+    for i in range(tracks):
+        predict(filters[i], dt_s)
+        filters[i]["unseen_s"] += abs(dt_s)
+        filters[i]["path"] = -1
+
+    while True:
+        i, j = likeliest_pair(filters, tracks, measured, paths, dt_s)
+        if i < 0:
+            break
+        correct(filters[i], measured[j])
+        filters[i]["path"], filters[i]["unseen_s"], measured[j]["taken"] = j, 0.0, 1
+
+    for j in range(paths):
+        path = measured[j]
+        if not path["taken"]:
+            x, p = filters[tracks]["state"], filters[tracks]["covariance"]
+            x[0], x[1] = path["az"], path["el"]
+            p[0, 0], p[1, 1] = path["az_std"] ** 2, path["el_std"] ** 2
+            p[0, 1] = p[1, 0] = path["correlation"] * path["az_std"] * path["el_std"]
+            p[2, 2] = p[3, 3] = RATE_STD_DPS**2
+            p[4, 4] = p[5, 5] = ACCELERATION_STD_DPS2**2
+            filters[tracks]["path"] = j
+            tracks += 1
+
+    for i in range(tracks):
+        track = filters[i]
+        for axis in range(2):
+            report[i, axis] = min(max(track["state"][axis], -90.0), 90.0)
+            report[i, axis + 2] = math.sqrt(track["covariance"][axis, axis])
+            report[i, axis + 4] = track["state"][axis + 2]
+        report[i, 6] = track["unseen_s"]
+        report[i, 7] = track["path"]
+    return tracks
