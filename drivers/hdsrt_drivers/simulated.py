@@ -4,13 +4,14 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 from threading import Event
+from typing import Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hdsrt.io.driver import Driver, DriverOptions, Slot
 from hdsrt.model.impairments import PERFECT, Impairments
 from hdsrt.model.layout import Layout
-from hdsrt.model.motion import REFERENCE_PATHS, MovingPath, MovingPaths
+from hdsrt.model.motion import REFERENCE_PATHS, Motion, MovingPath, MovingPaths
 from hdsrt.model.simulation import Simulation
 
 # How long slots wait for a slow reader before they are lost, as in a radio's receive buffer.
@@ -18,15 +19,33 @@ BUFFER_S = 0.1
 _LONGEST_SLEEP_S = 0.02
 
 
+class PathListOptions(DriverOptions):
+    """The keys of ``[driver.path_list]``: a CSV file, and how ``TracedPaths`` plays it."""
+
+    file: Path
+    step_s: float = Field(0.07, ge=1e-6, le=3600)
+    facing_deg: float | None = Field(None, ge=-360, le=360)
+    tilt_deg: float = Field(0.0, ge=-90, le=90)
+    carrier_hz: float = Field(0.0, ge=0, le=1e14)
+    repeat: bool = False
+
+
 class SimulatedOptions(DriverOptions):
     """The keys of ``[driver]`` for ``kind = "simulated"``; docs/simulator.md explains each."""
 
     snr_db: float = Field(10.0, ge=-100, le=100)
     paths: tuple[MovingPath, ...] = REFERENCE_PATHS
+    path_list: PathListOptions | None = None
     impairments: Impairments = PERFECT
     paced: bool = True
     slots: int | None = Field(None, ge=1)
     seed: int = Field(0, ge=0)
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.path_list is not None and self.paths != REFERENCE_PATHS:
+            raise ValueError("give either paths or path_list, not both")
+        return self
 
 
 class SimulatedDriver(Driver[SimulatedOptions]):
@@ -36,7 +55,7 @@ class SimulatedDriver(Driver[SimulatedOptions]):
 
     def __init__(self, layout: Layout, options: SimulatedOptions, directory: Path) -> None:
         super().__init__(layout, options, directory)
-        motion = MovingPaths(options.paths, options.snr_db)
+        motion = _motion(options, directory)
         self._simulation = Simulation(layout, motion, options.impairments, options.seed)
 
     def slots(self, stop: Event) -> Iterator[Slot]:
@@ -63,6 +82,18 @@ class SimulatedDriver(Driver[SimulatedOptions]):
                 # The world does not wait: what the buffer could not hold is a gap in the numbers.
                 self.events["overflow"] += 1
                 number += int(late_s / slot_s)
+
+
+def _motion(options: SimulatedOptions, directory: Path) -> Motion:
+    if options.path_list is None:
+        return MovingPaths(options.paths, options.snr_db)
+    # Imported late: they load scipy.optimize, which a service checking its config can do without.
+    from hdsrt.io.path_list import read_path_list
+    from hdsrt.model.ray_trace import TracedPaths
+
+    trace = read_path_list(directory / options.path_list.file.expanduser())
+    playing = options.path_list.model_dump(exclude={"file"})
+    return TracedPaths(trace, snr_db=options.snr_db, **playing)
 
 
 def _sleep_until(due_s: float, stop: Event) -> None:
