@@ -48,7 +48,7 @@ def generate_codebook(
     paired = obstacle is None if shift_pair is None else shift_pair
 
     rng = np.random.default_rng(seed)
-    turns = rng.random((pilots, panel.elements, chains))
+    turns: Reals = rng.random((pilots, panel.elements, chains))
     if phase_bits is not None:
         turns = quantise_turns(turns, phase_bits)
     if paired:

@@ -56,4 +56,5 @@ def _bound_deg(panel: Panel, steering: Complexes, slopes: Complexes, signal: Com
         variance[seen] = np.inf
     # Rounding can make the inverse of a singular matrix negative; no estimate exists there.
     variance[variance < 0] = np.inf
-    return np.degrees(np.sqrt(variance)).reshape(2, paths).T
+    deviation_deg: Reals = np.degrees(np.sqrt(variance))
+    return deviation_deg.reshape(2, paths).T

@@ -25,8 +25,8 @@ def find_shift_pair(codebook: Codebook) -> ShiftPair | None:
     """The best shift pair along z between neighbouring chains, if the weights hold one."""
     panel = codebook.panel
     # (chains, nz, pilots * nx), so that a product sums over everything but z.
-    slabs = codebook.weights.reshape(codebook.pilots, panel.nz, panel.nx, -1).transpose(3, 1, 0, 2)
-    slabs = slabs.reshape(codebook.chains, panel.nz, -1)
+    weights = codebook.weights.reshape(codebook.pilots, panel.nz, panel.nx, -1)
+    slabs = weights.transpose(3, 1, 0, 2).reshape(codebook.chains, panel.nz, -1)
     best, best_correlation = None, LEAST_CORRELATION
     for chain in range(codebook.chains - 1):
         for first, second in ((chain, chain + 1), (chain + 1, chain)):

@@ -44,7 +44,8 @@ class Whitening:
             remainder -= colour[:, :, q, None] * colour[:, None, :, q].conj()
         both_live = live[:, :, None] & live[:, None, :]
         invertible = np.where(both_live, colour, np.eye(codebook.chains))
-        return cls(np.tril(np.linalg.inv(invertible)) * both_live, colour, live)
+        whiten: Complexes = np.where(np.tril(both_live), np.linalg.inv(invertible), 0)
+        return cls(whiten, colour, live)
 
     @property
     def rank(self) -> int:

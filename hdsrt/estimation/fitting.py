@@ -1,0 +1,217 @@
+"""Explains one slot by paths: refine, drop what is insignificant, search what is left."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hdsrt.errors import InputError
+from hdsrt.estimation.detection import FALSE_REPORT, FALSE_TRIAL, noise_edge, thresholds
+from hdsrt.estimation.engine import NOISE_FLOOR, Cycles, Engine, Fit
+from hdsrt.estimation.grid import Grid
+from hdsrt.estimation.methods import Options
+from hdsrt.estimation.reference import ReferenceEngine
+from hdsrt.model.arrays import Bools, Complexes
+from hdsrt.model.codebook import Codebook
+from hdsrt.model.shift_pair import find_shift_pair
+from hdsrt.model.whitening import Whitening
+
+# Above this misfit a slot is a poor fit. 4-bit shifters with element errors of 5 degrees and
+# 0.5 dB leave 0.025; one chain in eight turned by 90 degrees leaves 0.2.
+MOST_MISFIT = 0.06
+# A path with this share of the strongest one's gain is more than a tolerable misfit can fake.
+_BEYOND_GHOSTS = MOST_MISFIT / 2
+# Paths that overlap more than this are within 1/30 of a beam width: one path, reported twice.
+_MOST_OVERLAP = 300.0
+# With fewer rows or streams, several paths can hide each other's eigenvalues; always search.
+_LEAST_EIGEN_SIZE = 16
+# Structure counts as misfit from this multiple of the noise edge, clear of the edge's own scatter
+# and of chains whose noise differs by a few dB.
+_CLEAR_OF_EDGE = 1.3
+# A path at the noise edge is spread over the first few singular vectors.
+_DEEP_SEARCH = 6
+# Small arrays reach high shares by chance; anything above this is worth a trial there.
+_ALWAYS_TRIED = 0.4
+_STEPS = 30
+
+
+class Explanation(NamedTuple):
+    """A fit, the noise power per antenna in its units, and the share of signal it leaves over."""
+
+    fit: Fit
+    noise: float
+    misfit: float
+    searched: bool
+
+    @property
+    def is_poor(self) -> bool:
+        return self.misfit > MOST_MISFIT
+
+
+class Fitter:
+    """Holds one slot at a time: ``load`` it, then ``explain`` or ``assess`` it."""
+
+    def __init__(self, codebook: Codebook, streams: int, options: Options) -> None:
+        self.codebook, self.streams = codebook, streams
+        self.whitening = self._complete = Whitening.of(codebook)
+        self.rank = self._complete_rank = self._complete.rank
+        self._wanted = options.paths or 0
+        self._most = max(options.max_paths, self._wanted)
+        if self.rank <= max(self._wanted, 1):
+            raise InputError(
+                f"the codebook has {self.rank} independent rows (pilots times chains), too few for "
+                f"{max(self._wanted, 1)} path(s): it needs more rows than paths"
+            )
+        self.grid, self.pair = Grid(codebook), find_shift_pair(codebook)
+        self.engine: Engine
+        if options.compiled:
+            from hdsrt.estimation.kernels.engine import CompiledEngine
+
+            vectors = max(self._most, _DEEP_SEARCH)
+            self.engine = CompiledEngine(codebook, self.grid, self.pair, streams, vectors)
+        else:
+            self.engine = ReferenceEngine(codebook, self.grid, self.pair)
+        # A dead chain or a lossy link repeats the same few patterns of missing rows.
+        self._whitening_of = lru_cache(maxsize=64)(self._whiten_rows)
+
+    @property
+    def is_partial(self) -> bool:
+        return self.rank < self._complete_rank
+
+    @property
+    def most_paths(self) -> int:
+        """Directions are unique only while paths take up no more than half of the rows."""
+        return min(self._most, max(self.rank // 2, self._wanted), self.rank - 1)
+
+    def load(self, samples: Complexes, present: Bools | None) -> bool:
+        """Take a slot. Returns False if too few of its rows hold anything to find a path."""
+        self._select(present)
+        if not self.engine.load(samples, self.whitening):
+            present = np.ones(samples.shape[:2], dtype=bool) if present is None else present
+            samples, present = _in_range(samples, present)
+            self._select(present)
+            self.engine.load(samples, self.whitening)
+        return self.rank > 1
+
+    def closed_form(self) -> list[Cycles]:
+        """Starting directions from the shift pair; none where there is no pair."""
+        if self.pair is None:
+            return []
+        return self.engine.closed_form(min(self._wanted or self._most, self.most_paths))
+
+    def explain(self, start: Sequence[Cycles]) -> Explanation:
+        """Refine the paths at ``start``, then add paths one by one until only noise is left."""
+        fit = self._pruned(self.engine.refine(start, _STEPS), FALSE_TRIAL, _STEPS)
+        searched = False
+        for _ in range(2 * self._most):
+            eigenvalues = self.engine.principal(1)
+            candidate = self._candidate(fit, *eigenvalues)
+            if candidate is None:
+                break
+            before, eigenvalues = fit, (math.nan, math.nan)
+            fit = self.engine.refine([*fit.cycles, candidate], _STEPS)
+            fit = self._pruned(fit, FALSE_TRIAL, _STEPS)
+            # A trial that was dropped again ends the search, unless it displaced a worse path.
+            if len(fit.paths) <= len(before.paths) and fit.residual > 0.99 * before.residual:
+                break
+            searched = True
+        final = self._pruned(fit, FALSE_REPORT, _STEPS)
+        if final is not fit or math.isnan(eigenvalues[0]):
+            eigenvalues = self.engine.principal(1)
+        return self._judged(final, *eigenvalues, searched)
+
+    def assess(self, cycles: Sequence[Cycles]) -> Explanation:
+        """Judge paths that were located some other way, without moving them."""
+        fit = self.engine.refine(cycles[: self.most_paths], 0)
+        return self._judged(self._pruned(fit, FALSE_REPORT, 0), *self.engine.principal(1), True)
+
+    def is_noise(self, paths: int, top: float, rest: float) -> bool:
+        """Whether a residual's top eigenvalue is one that noise alone would give."""
+        rows = self.rank - paths
+        if min(rows, self.streams) < _LEAST_EIGEN_SIZE:
+            return False
+        return top <= noise_edge(rows, self.streams) * rest
+
+    def _candidate(self, fit: Fit, top: float, rest: float) -> Cycles | None:
+        """The direction that best explains the residual, if it is worth a trial."""
+        count = len(fit.paths)
+        if count >= self.most_paths or top <= NOISE_FLOOR * fit.total:
+            return None
+        too_few = count < self._wanted
+        if not too_few and self.is_noise(count, top, rest):
+            return None
+        cycles, share = self.grid.peak(self.engine.spectrum())
+        chance = thresholds(self.codebook.panel, self.rank - count, 1, FALSE_TRIAL).of_residual
+        if share > min(chance, _ALWAYS_TRIED):
+            return cycles
+        if not too_few:
+            return None
+        self.engine.principal(min(_DEEP_SEARCH, self.streams, self.rank - count))
+        return self.grid.peak(self.engine.spectrum())[0]
+
+    def _pruned(self, fit: Fit, chance: float, steps: int) -> Fit:
+        """Drop the least of the insignificant paths and refit, until every path is significant."""
+        while fit.paths:
+            rows_left = self.rank - len(fit.paths)
+            of_residual, of_spill = thresholds(self.codebook.panel, rows_left, self.streams, chance)
+            beyond_ghosts = _BEYOND_GHOSTS * max([path.gain for path in fit.paths])
+            failing = [
+                path
+                for path in fit.paths
+                if not (
+                    path.gain > of_residual * (path.gain + fit.residual)
+                    and (
+                        path.gain > of_spill * (path.gain + path.spill) or path.gain > beyond_ghosts
+                    )
+                    and path.overlap < _MOST_OVERLAP
+                )
+            ]
+            if not failing:
+                break
+            least = min(failing, key=lambda path: path.gain)
+            fit = self.engine.refine([path[:2] for path in fit.paths if path is not least], steps)
+        return fit
+
+    def _judged(self, fit: Fit, top: float, rest: float, searched: bool) -> Explanation:
+        """Split the residual, of top eigenvalue ``top``, into noise and unexplained signal."""
+        count, streams = len(fit.paths), self.streams
+        rows = self.rank - count
+        noise = fit.residual / max(rows * streams - count, 1)
+        edge = noise_edge(rows, streams)
+        # The edge scatters more, relative to itself, the smaller the matrix.
+        clear = max(_CLEAR_OF_EDGE, 1 + 16 / (rows + streams))
+        if edge == 0 or top <= max(clear * edge * rest, NOISE_FLOOR * fit.total):
+            return Explanation(fit, noise, 0.0, searched)
+        # An imperfect array leaves one singular vector per path; the noise is what lies below.
+        taken = max(min(count, streams // 2, rows // 2), 1)
+        if taken > 1:
+            rest = self.engine.principal(taken)[1]
+        noise = max(rest, NOISE_FLOOR * fit.total) / ((rows - taken) * (streams - taken))
+        unexplained = max(top - (rows + streams) * noise, 0.0)
+        explained = max(fit.total - fit.residual, 0.0)
+        misfit = unexplained / (unexplained + explained) if unexplained else 0.0
+        return Explanation(fit, noise, misfit, searched)
+
+    def _select(self, present: Bools | None) -> None:
+        if present is None:
+            self.whitening, self.rank = self._complete, self._complete_rank
+        else:
+            self.whitening = self._whitening_of(present.tobytes())
+            self.rank = self.whitening.rank
+
+    def _whiten_rows(self, present: bytes) -> Whitening:
+        rows = np.frombuffer(present, dtype=bool).reshape(self._complete.live.shape)
+        return Whitening.of(self.codebook, rows)
+
+
+def _in_range(samples: Complexes, present: Bools) -> tuple[Complexes, Bools]:
+    """Scale a slot to a peak of one, and count rows that are silent beside that as missing."""
+    broken = present & ~np.isfinite(samples).all(axis=2)
+    if broken.any():
+        pilot, chain = np.argwhere(broken)[0]
+        raise InputError(f"samples of pilot {pilot}, chain {chain} contain NaN or infinity")
+    wide = np.where(present[:, :, None], samples, 0).astype(np.complex128)
+    peaks = np.abs(wide).max(axis=2)
+    return (wide / (peaks.max() or 1.0)).astype(np.complex64), peaks > 1e-10 * peaks.max()

@@ -1,0 +1,100 @@
+"""How kernels are compiled, cached and called."""
+
+import contextlib
+import hashlib
+import pickle
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    # Everything but the promise of no NaN and no infinity, which kernels must be able to detect.
+    "fastmath": {"arcp", "contract", "nsz", "reassoc"},
+    # Without Numba's runtime, arrays are not reference counted and an allocation fails to compile.
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    # Numba raises where no cache directory is writable; then each start compiles afresh.
+    with contextlib.suppress(RuntimeError):
+        dispatcher._cache = _ForgivingCache(function)
+    compiled: F = dispatcher
+    return compiled
+
+
+def inner_kernel(function: F) -> F:
+    """Compile a function that only kernels call, which spares compiling a wrapper for Python."""
+    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    # Numba would compile it anew for each constant that a caller passes.
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: resolve(
+        tuple(map(numba.types.unliteral, kinds)), named
+    )
+    compiled: F = dispatcher
+    return compiled
+
+
+def bind(function: F, *example: Any) -> F:
+    """Compile a kernel for arguments like these, and return it without its type dispatch.
+
+    Dispatch on a tuple of arrays costs more than some kernels do. Nothing checks the arguments of
+    later calls, so they must have the example's types and memory order.
+    """
+    dispatcher: Any = function
+    entry_point: F = dispatcher.compile(tuple(numba.typeof(argument) for argument in example))
+    return entry_point
+
+
+@cache
+def _sources_digest() -> str:
+    """Numba watches only a kernel's own file, but a kernel holds code and constants of others."""
+    here = Path(__file__).parent
+    sources = [*sorted(here.glob("*.py")), here.parent / "engine.py"]
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+
+
+class _CheckedFile(IndexDataCacheFile):  # type: ignore[misc]
+    """Stores a checksum with the machine code: damage to that would crash instead of raising."""
+
+    def save(self, key: Any, data: Any) -> None:
+        payload = self._dump(data)
+        super().save(key, (hashlib.sha256(payload).digest(), payload))
+
+    def load(self, key: Any) -> Any:
+        stored = super().load(key)
+        if stored is None or hashlib.sha256(stored[1]).digest() != stored[0]:
+            return None
+        return pickle.loads(stored[1])
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A cache that is corrupt, full or read-only costs a compilation and nothing more."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = (self._impl.locator.get_source_stamp(), _sources_digest())
+        self._cache_file = _CheckedFile(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling damaged bytes can raise anything.
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, compiled)

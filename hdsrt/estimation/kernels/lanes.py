@@ -1,0 +1,142 @@
+"""``Lanes``: 32 complex64 numbers that kernels hold in vector registers.
+
+LLVM cuts the one wide vector into whatever the processor has (four AVX-512 registers, eight of
+AVX2, sixteen of NEON), so a plain loop over rows keeps its sums in registers on all of them.
+
+Inside a kernel: ``a + b``, ``a - b``, ``number * a`` for a real or complex number, and ``a * b``,
+which multiplies real parts with real parts and imaginary with imaginary.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 32
+
+_PARTS = 2 * WIDTH
+_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
+_VECTOR = ir.VectorType(_FLOAT, _PARTS)
+_FAST = ("contract", "nsz", "reassoc")
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def padded(length: int) -> int:
+    """The next whole number of lanes."""
+    return -(-length // WIDTH) * WIDTH
+
+
+@intrinsic
+def zeros(_: Any) -> Any:
+    return _LANES(), lambda *_: ir.Constant(_VECTOR, None)
+
+
+@intrinsic
+def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """``matrix[row, column : column + WIDTH]``. An int16 entry is a pair of bytes, (real, imag)."""
+    in_bytes = matrix.dtype == types.int16
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        stored = ir.VectorType(ir.IntType(8), _PARTS) if in_bytes else _VECTOR
+        parts = builder.load(_address(context, builder, matrix, values, stored), align=2)
+        return builder.sitofp(parts, _VECTOR) if in_bytes else parts
+
+    return _LANES(matrix, types.intp, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
+    """``matrix[row, column : column + WIDTH] = lanes``."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[3], _address(context, builder, matrix, values, _VECTOR), align=4)
+
+    return types.none(matrix, types.intp, types.intp, lanes), generate
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    """The sum of all real and imaginary parts, so that ``total(a * b) = Re(a^H b)``."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts, count = values[0], _PARTS
+        while count := count // 2:
+            low = _pick(builder, parts, list(range(count)))
+            high = _pick(builder, parts, list(range(count, 2 * count)))
+            parts = builder.fadd(low, high)
+        return builder.extract_element(parts, _INT(0))
+
+    return types.float32(lanes), generate
+
+
+@intrinsic
+def _scale(_: Any, number: Any, lanes: Any) -> Any:
+    is_complex = isinstance(number, types.Complex)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        factor, parts = values
+        if not is_complex:
+            return builder.fmul(_spread(builder, factor), parts, flags=_FAST)
+        real, imag = (_spread(builder, builder.extract_value(factor, part)) for part in (0, 1))
+        imag = builder.fmul(imag, ir.Constant(_VECTOR, [-1.0, 1.0] * WIDTH))
+        swapped = _pick(builder, parts, [part ^ 1 for part in range(_PARTS)])
+        straight = builder.fmul(real, parts, flags=_FAST)
+        return builder.fadd(straight, builder.fmul(imag, swapped, flags=_FAST), flags=_FAST)
+
+    return _LANES(types.complex64 if is_complex else types.float32, lanes), generate
+
+
+def _define(operation: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def by_parts(_: Any, a: Any, b: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return getattr(builder, instruction)(*values, flags=_FAST)
+
+        return _LANES(a, b), generate
+
+    @overload(operation, inline="always")
+    def _(a, b):  # type: ignore[no-untyped-def]  # Numba wants the lambdas' bare signature.
+        if a == b == _LANES:
+            return lambda a, b: by_parts(a, b)
+        if operation is operator.mul and isinstance(a, types.Number) and b == _LANES:
+            return lambda a, b: _scale(a, b)
+        return None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+
+
+def _address(context: Any, builder: Any, matrix: Any, values: Any, stored: Any) -> Any:
+    array = context.make_array(matrix)(context, builder, values[0])
+    entry = cgutils.get_item_pointer(context, builder, matrix, array, values[1:3])
+    return builder.bitcast(entry, stored.as_pointer())
+
+
+def _pick(builder: Any, vector: Any, parts: list[int]) -> Any:
+    return builder.shuffle_vector(
+        vector, vector, ir.Constant(ir.VectorType(_INT, len(parts)), parts)
+    )
+
+
+def _spread(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(ir.Constant(_VECTOR, None), number, _INT(0))
+    return _pick(builder, first, [0] * _PARTS)

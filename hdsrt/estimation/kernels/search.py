@@ -1,0 +1,76 @@
+"""Matching vectors against the grid of directions, one line of constant elevation at a time."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hdsrt.estimation.grid import Grid
+from hdsrt.estimation.kernels.jit import inner_kernel, kernel
+from hdsrt.estimation.kernels.lanes import WIDTH, load, store, zeros
+from hdsrt.estimation.kernels.products import energy
+from hdsrt.estimation.kernels.workspace import aligned
+from hdsrt.model.arrays import Complexes, Reals
+
+
+class SearchArrays(NamedTuple):
+    """The grid in one byte per part: enough to find the right cell, and a quarter of the memory."""
+
+    table: NDArray[Any]  # (lines, rows, length), int16 holding (real, imag) bytes
+    weight: Reals  # (lines, length): the grid's, times the square of each cell's byte step
+    row_norm: Reals  # (rows,)
+    unwhitened: Complexes  # (rows,), the vector being matched
+    sums: Complexes  # (1, length)
+    spectrum: Reals  # (lines, length)
+
+    @classmethod
+    def of(cls, grid: Grid) -> "SearchArrays":
+        (lines, length), rows = grid.shape, len(grid.response)
+        table, weight = aligned((lines, rows, length), np.int16), grid.weight.copy()
+        for line, response in enumerate(grid.response.reshape(rows, lines, length).swapaxes(0, 1)):
+            step = np.maximum(np.abs(response).max(axis=0), 1e-12) / 127
+            table[line].view(np.int8)[:] = np.rint((response / step).view(np.float32))
+            weight[line] *= step**2
+        scratch = aligned((rows,)), aligned((1, length)), aligned(grid.shape, np.float32)
+        return cls(table, weight, grid.row_norm, *scratch)
+
+
+@inner_kernel
+def aim(vectors: Complexes, k: int, norm: float, whiten: Complexes, search: SearchArrays) -> None:
+    """Prepare ``conj(G^H v) / norm`` for row k, so that the table itself needs no whitening."""
+    pilots, chains, _ = whiten.shape
+    for t in range(pilots):
+        first = t * chains
+        for p in range(chains):
+            value = whiten[t, p, p] * vectors[k, first + p].conjugate()
+            for q in range(p + 1, chains):
+                value += whiten[t, q, p] * vectors[k, first + q].conjugate()
+            search.unwhitened[first + p] = value * (search.row_norm[first + p] / norm)
+
+
+@inner_kernel
+def match_line(line: int, add: bool, search: SearchArrays) -> None:
+    """Write, or ``add``, ``|b^H v|^2 / |b|^2`` to a line of the spectrum; v is the aimed vector."""
+    table = search.table[line]
+    for n in range(0, table.shape[1], WIDTH):
+        real, imag = zeros(), zeros()
+        for m in range(len(table)):
+            lanes, weight = load(table, m, n), search.unwhitened[m]
+            real, imag = real + weight.real * lanes, imag + weight.imag * lanes
+        store(search.sums, 0, n, real + 1j * imag)
+    for n in range(table.shape[1]):
+        value = search.sums[0, n]
+        power = (value.real * value.real + value.imag * value.imag) * search.weight[line, n]
+        search.spectrum[line, n] = power + (search.spectrum[line, n] if add else 0)
+
+
+@kernel
+def match_grid(vectors: Complexes, count: int, whiten: Complexes, search: SearchArrays) -> None:
+    """Fill the spectrum with the share of the first ``count`` vectors that each cell explains."""
+    squares = 0.0
+    for k in range(count):
+        squares += energy(vectors, k)
+    for k in range(count):
+        aim(vectors, k, squares**0.5, whiten, search)
+        for line in range(len(search.table)):
+            match_line(line, k > 0, search)

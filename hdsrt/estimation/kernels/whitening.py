@@ -1,0 +1,70 @@
+"""Taking a slot in, and whitening it pilot by pilot."""
+
+import math
+
+from hdsrt.estimation.engine import LEAST_ENERGY, MOST_ENERGY
+from hdsrt.estimation.kernels.jit import inner_kernel, kernel
+from hdsrt.estimation.kernels.lanes import WIDTH, load, store, total, zeros
+from hdsrt.estimation.kernels.products import energy
+from hdsrt.estimation.kernels.workspace import SlotArrays
+from hdsrt.model.arrays import Complexes
+
+
+@kernel
+def take_slot(samples: Complexes, slot: SlotArrays) -> float:
+    """Copy the live rows in at unit scale and whiten them; ``|Y|^2``, or -1 if out of range."""
+    pilots, chains, streams = samples.shape
+    raw, rough = slot.raw, 0.0
+    for t in range(pilots):
+        for q in range(chains):
+            m = t * chains + q
+            slot.phases_rad[m] = 0
+            for n in range(streams):
+                raw[m, n] = samples[t, q, n]
+            if slot.live[t, q]:
+                row = energy(raw, m)
+                if not LEAST_ENERGY < row < MOST_ENERGY:
+                    return -1.0
+                rough += row * float(slot.whiten[t, q, q].real) ** 2
+    scale = 1 / math.sqrt(rough)
+    for t in range(pilots):
+        for q in range(chains):
+            m = t * chains + q
+            for n in range(0, streams, WIDTH):
+                store(raw, m, n, scale * load(raw, m, n) if slot.live[t, q] else zeros())
+    return whiten_slot(slot)
+
+
+@kernel
+def whiten_slot(slot: SlotArrays) -> float:
+    """``Y_t = G_t diag(exp(-j phases_t)) raw_t``; returns ``|Y|^2``."""
+    pilots, chains = slot.live.shape
+    squares = zeros()
+    for t in range(pilots):
+        first = t * chains
+        for q in range(chains):
+            phase = slot.phases_rad[first + q]
+            slot.turns[q] = complex(math.cos(phase), -math.sin(phase)) if phase != 0 else 1 + 0j
+        for q in range(chains):
+            for n in range(0, slot.raw.shape[1], WIDTH):
+                lanes = zeros()
+                for p in range(q + 1):
+                    weight = slot.whiten[t, q, p] * slot.turns[p]
+                    lanes = lanes + weight * load(slot.raw, first + p, n)
+                store(slot.data, first + q, n, lanes)
+                squares = squares + lanes * lanes
+    return float(total(squares))
+
+
+@inner_kernel
+def whiten_vectors(whiten: Complexes, vectors: Complexes) -> None:
+    """``v_t = G_t v_t`` for each row of ``vectors``, in place, from each pilot's last chain up."""
+    pilots, chains, _ = whiten.shape
+    for k in range(len(vectors)):
+        for t in range(pilots):
+            first = t * chains
+            for q in range(chains - 1, -1, -1):
+                value = whiten[t, q, q] * vectors[k, first + q]
+                for p in range(q):
+                    value += whiten[t, q, p] * vectors[k, first + p]
+                vectors[k, first + q] = value
