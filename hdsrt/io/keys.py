@@ -29,6 +29,15 @@ class ClientKeys:
         return cls(read_public_key(Path(service_public)), read_secret_key(Path(secret)))
 
 
+@dataclass(frozen=True)
+class ServiceKeys:
+    """The service's secret key, and the public keys that may connect to each of its sockets."""
+
+    secret: bytes = field(repr=False)
+    drivers: frozenset[bytes]
+    subscribers: frozenset[bytes]
+
+
 def write_key_pair(stem: Path) -> tuple[Path, Path]:
     """Write a new pair to ``stem.key`` and, for its owner's eyes only, ``stem.key_secret``."""
     public_path, secret_path = Path(f"{stem}{PUBLIC_SUFFIX}"), Path(f"{stem}{SECRET_SUFFIX}")
@@ -52,12 +61,15 @@ def read_secret_key(path: Path) -> bytes:
 
 
 def read_public_keys(paths: Iterable[Path]) -> frozenset[bytes]:
-    """The keys in these files, and in the ``.key`` files of these folders."""
-    return frozenset(
+    """An allow-list: the keys in these files, and in the ``.key`` files of these folders."""
+    keys = frozenset(
         read_public_key(file)
         for path in paths
         for file in (path.glob(f"*{PUBLIC_SUFFIX}") if path.is_dir() else [path])
     )
+    if not keys:
+        raise InputError(f"no key is allowed; list {PUBLIC_SUFFIX} files, or folders of them")
+    return keys
 
 
 def _read_key(path: Path, name: str, suffix: str) -> bytes:

@@ -1,17 +1,20 @@
 """The observation: some rows of one slot, from a driver to the service."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgpack
 import numpy as np
 
-from hdsrt.io.driver import Slot
 from hdsrt.io.wire.packing import VERSION, Fields, WireError, counts, shown, typed, unpack
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.layout import Layout
+
+if TYPE_CHECKING:  # Subscribers import this package, and need none of what drivers load.
+    from hdsrt.io.driver import Slot
 
 SAMPLE = np.dtype("<c8")
 _ONLY_INTEGERS = frozenset({int})
@@ -61,7 +64,7 @@ class ObservationEncoder:
         self._packer = msgpack.Packer()
 
     def encode(
-        self, slot: Slot, run: int, events: Mapping[str, int] | None = None
+        self, slot: "Slot", run: int, events: Mapping[str, int] | None = None
     ) -> Iterator[bytes]:
         """The slot's messages. A chain with no row present sends none."""
         fields: Fields = {
@@ -137,6 +140,11 @@ class ObservationDecoder:
         index = spans if all(spans) else np.ix_(pilots, chains)
         size_bytes = len(pilots) * len(chains) * symbols * SAMPLE.itemsize
         return Rows(chains, mask, index, (len(pilots), len(chains), symbols), size_bytes)
+
+
+def slot_bytes(layout: Layout) -> int:
+    """The size of one whole slot's samples."""
+    return math.prod(layout.shape) * SAMPLE.itemsize
 
 
 def _integers(value: object, key: str) -> tuple[int, ...]:

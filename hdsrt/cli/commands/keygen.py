@@ -1,0 +1,19 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    stem: Annotated[Path, typer.Argument(metavar="STEM", help="Such as keys/service.")],
+) -> None:
+    """Make a CurveZMQ key pair: STEM.key to hand out, and STEM.key_secret to keep.
+
+    Make one for the service, one for each driver and one for each subscriber, and name them in the
+    config's [security] table as service_secret, service_public, driver_secret, allowed_drivers
+    and allowed_subscribers.
+    """
+    from hdsrt.io.keys import write_key_pair
+
+    public, secret = write_key_pair(stem)
+    print(f"public key: {public}\nsecret key: {secret}")

@@ -1,0 +1,6 @@
+"""The config file that ``serve``, ``drive`` and ``check`` share; see docs/configuration.md."""
+
+from hdsrt.config.config import Config
+from hdsrt.config.loading import load_config, parse_config
+
+__all__ = ["Config", "load_config", "parse_config"]

@@ -1,0 +1,185 @@
+"""A checked config, and the objects that it describes."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pydantic import ValidationError
+
+from hdsrt.config.problems import Origin
+from hdsrt.config.tables import GENERATOR_KEYS, SecurityTable, Tables
+from hdsrt.errors import InputError
+from hdsrt.io.calibration import Calibration, Corrections, read_calibration, read_element_gains
+from hdsrt.io.capture import CodebookFile, read_codebook
+from hdsrt.io.driver import Driver, find_driver
+from hdsrt.io.keys import (
+    ClientKeys,
+    ServiceKeys,
+    read_public_key,
+    read_public_keys,
+    read_secret_key,
+)
+from hdsrt.io.limits import check_codebook_size, check_pilot_size, check_slot_size
+from hdsrt.io.sender import Sender
+from hdsrt.model.architectures import generate_codebook
+from hdsrt.model.geometry import Panel
+from hdsrt.model.layout import Layout
+from hdsrt.model.pilots import orthogonal_pilots
+
+if TYPE_CHECKING:
+    from hdsrt.estimation.estimator import Estimator
+    from hdsrt.io.recording import Recorder
+
+
+class Config:
+    """The tables of one file. Files that they name are read only when something is built from
+    them, so a driver's machine needs no calibration, and the service's no driver.
+
+    Attributes:
+        directory: where relative paths start.
+    """
+
+    def __init__(self, tables: Tables, directory: Path, origin: Origin) -> None:
+        self.array = tables.array
+        self.estimator = tables.estimator
+        self.service = tables.service
+        self.driver = tables.driver
+        self.security = tables.security
+        self.directory = directory
+        self._origin = origin
+        self._layout: Layout | None = None
+
+    def layout(self) -> Layout:
+        """The slot that driver and service agree on: raw weights, with no calibration."""
+        if self._layout is None:
+            file = self._codebook_file()
+            with self.blame("array"):
+                self._layout = self._lay_out(file)
+        return self._layout
+
+    def calibration(self) -> Calibration | None:
+        if self.array.calibration is None:
+            return None
+        chains = self.layout().codebook.chains
+        with self.blame("array", "calibration"):
+            return read_calibration(self.array.calibration, chains)
+
+    def corrections(self) -> Corrections:
+        """What the estimator is told of the hardware beyond its raw weights."""
+        panel, element_gains = self.layout().codebook.panel, None
+        if self.array.element_gains is not None:
+            with self.blame("array", "element_gains"):
+                element_gains = read_element_gains(self.array.element_gains, panel)
+        calibration, field_of_view = self.calibration(), self.estimator.field_of_view
+        return Corrections(
+            None if calibration is None else calibration.gains,
+            element_gains,
+            None if field_of_view is None else field_of_view.build(),
+            self.estimator.unknown_phase,
+        )
+
+    def build_estimator(self) -> "Estimator":
+        """The estimator, on the codebook that the calibrated hardware really applies."""
+        from hdsrt.estimation.estimator import Estimator
+
+        corrections, table = self.corrections(), self.estimator
+        with self.blame("estimator"):
+            return Estimator(
+                corrections.apply(self.layout()),
+                paths=None if table.paths == "auto" else table.paths,
+                field_of_view=corrections.field_of_view,
+                **table.model_dump(exclude={"paths", "field_of_view"}),
+            )
+
+    def build_driver(self) -> Driver[Any]:
+        """The driver, with its options checked. No hardware is touched yet."""
+        with self.blame("driver", "kind"):
+            kind = find_driver(self.driver.kind)
+        try:
+            options = kind.options_type.model_validate(self.driver.options)
+        except ValidationError as error:
+            raise self._origin.explain(error, kind.options_type, ("driver",)) from error
+        layout = self.layout()
+        with self.blame("driver"):
+            return kind(layout, options, self.directory)
+
+    def build_sender(self) -> Sender:
+        """The driver's connection to the service."""
+        layout, keys = self.layout(), self.driver_keys()
+        with self.blame("service", "observations"):
+            return Sender(self.service.observations, self.array.name, layout, keys)
+
+    def build_recorder(self, stem: Path | str, overwrite: bool = False) -> "Recorder":
+        """A recorder that stores all that is needed to get the service's angles again."""
+        from hdsrt.io.recording import Recorder
+
+        return Recorder(
+            stem,
+            self.layout(),
+            array=self.array.name,
+            overwrite=overwrite,
+            corrections=self.corrections(),
+            carrier_hz=self.array.carrier_hz,
+        )
+
+    def service_keys(self) -> ServiceKeys | None:
+        """The service's side of [security]; None without that table."""
+        if self.security == SecurityTable():
+            return None
+        with self.blame("security", "service_secret"):
+            secret = read_secret_key(_needed(self.security.service_secret, "service's .key_secret"))
+        with self.blame("security", "allowed_drivers"):
+            drivers = read_public_keys(self.security.allowed_drivers)
+        with self.blame("security", "allowed_subscribers"):
+            subscribers = read_public_keys(self.security.allowed_subscribers)
+        return ServiceKeys(secret, drivers, subscribers)
+
+    def driver_keys(self) -> ClientKeys | None:
+        """The driver's side of [security]; None without that table."""
+        if self.security == SecurityTable():
+            return None
+        with self.blame("security", "service_public"):
+            public = read_public_key(_needed(self.security.service_public, "service's .key"))
+        with self.blame("security", "driver_secret"):
+            secret = read_secret_key(_needed(self.security.driver_secret, "driver's .key_secret"))
+        return ClientKeys(public, secret)
+
+    @contextlib.contextmanager
+    def blame(self, *location: str) -> Iterator[None]:
+        """Put the file, table and key in front of an ``InputError`` from the block."""
+        try:
+            yield
+        except (InputError, OSError) as error:
+            raise InputError(self._origin.line(location, str(error))) from error
+
+    def _codebook_file(self) -> CodebookFile:
+        table = self.array
+        if table.codebook is not None:
+            with self.blame("array", "codebook"):
+                return read_codebook(table.codebook)
+        with self.blame("array"):
+            panel = Panel(table.nx, table.nz, table.spacing)
+            check_codebook_size(table.pilots, panel.elements, table.chains)
+            arguments = table.model_dump(include=set(GENERATOR_KEYS - {"nx", "nz", "spacing"}))
+            return CodebookFile(generate_codebook(panel, **arguments))
+
+    def _lay_out(self, file: CodebookFile) -> Layout:
+        table, pilot = self.array, file.pilot
+        symbols = table.symbols or (Layout.symbols if pilot is None else pilot.shape[1])
+        check_slot_size(file.codebook.pilots, file.codebook.chains, symbols)
+        if pilot is None and table.streams is not None:
+            check_pilot_size((table.streams, symbols))
+            pilot = orthogonal_pilots(table.streams, symbols)
+        elif pilot is not None and pilot.shape != (table.streams or len(pilot), symbols):
+            raise InputError(
+                f"the codebook file's pilot fixes (streams, symbols) at {pilot.shape}; "
+                "remove these keys"
+            )
+        return Layout(file.codebook, symbols, pilot, table.slot_s or file.slot_s or Layout.slot_s)
+
+
+def _needed(path: Path | None, what: str) -> Path:
+    if path is None:
+        raise InputError(f"missing; with a [security] table, name the {what} file here")
+    return path

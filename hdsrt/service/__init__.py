@@ -1,0 +1,1 @@
+"""The live pipeline: receive, assemble, estimate, publish."""

@@ -1,0 +1,159 @@
+"""Gathers messages, in any split and order, into slots that come out in rising order."""
+
+from bisect import insort
+from collections import deque
+
+from hdsrt.io.wire import Observation
+from hdsrt.io.wire.observations import slot_bytes
+from hdsrt.model.layout import Layout
+from hdsrt.service.buffers import SlotBuffer
+from hdsrt.service.ledger import Ledger, Outcome, Reason
+from hdsrt.service.sequence import FAR, Sequence
+
+MOST_SLOTS = 256
+MOST_BYTES = 128 << 20
+FEWEST_SLOTS = 4
+
+# A slot that a later one has overtaken has lost a message, most likely, and now holds that one up.
+OVERTAKEN_SHARE = 5
+# Rows that were absent from this many slots in a row, or up to twice as many, are not waited for.
+HABIT_SLOTS = 16
+
+
+def capacity_for(layout: Layout) -> int:
+    """How many slots may be open or waiting at once."""
+    return max(FEWEST_SLOTS, min(MOST_SLOTS, MOST_BYTES // slot_bytes(layout)))
+
+
+class Assembler:
+    """Has no clock and no socket: it is told each message, and the time.
+
+    A slot is *open* while it takes messages, then waits in ``ready``, and ends in one outcome:
+    either here, or through ``finish``.
+
+    Args:
+        deadline_ns: how long an incomplete slot waits after its latest message.
+    """
+
+    def __init__(
+        self, shape: tuple[int, int, int], ledger: Ledger, deadline_ns: int, capacity: int
+    ) -> None:
+        self.ready: deque[SlotBuffer] = deque()
+        self._ledger = ledger
+        self._deadline_ns = deadline_ns
+        self._sequence = Sequence()
+        self._free = [SlotBuffer(shape) for _ in range(capacity)]
+        self._open: dict[int, SlotBuffer] = {}
+        self._order: list[int] = []
+        self._rows_before = (1 << shape[0] * shape[1]) - 1
+        self._rows_lately = self._closed_lately = 0
+
+    def add(self, observation: Observation, now_ns: int) -> Reason | None:
+        """Take a message, or say why not."""
+        self._rows_lately |= observation.rows.mask
+        slot = self._open.get(observation.slot)
+        if slot is None or slot.run != observation.run:
+            verdict = self._sequence.admit(observation.run, observation.slot, now_ns)
+            if verdict == "late" or verdict == "other_run":
+                return self._refuse(observation, verdict)
+            if verdict != "continue":
+                self._change_run(observation, now_ns, takeover=verdict == "takeover")
+            slot = self._begin(observation, now_ns)
+        return None if slot.fill(observation, now_ns) else "duplicate"
+
+    def release(self, now_ns: int, unread_ns: int = 0) -> int | None:
+        """Move the slots that are due to ``ready``, and return when the next one will be.
+
+        Args:
+            unread_ns: how long messages that are yet to be read may have been waiting.
+        """
+        while self._order:
+            slot = self._open[self._order[0]]
+            if wait_ns := self._wait_ns(slot):
+                due_ns = slot.last_ns + wait_ns + unread_ns
+                if now_ns < due_ns:
+                    return due_ns
+            self._close_oldest(now_ns)
+        return None
+
+    def finish(self, slot: SlotBuffer, outcome: Outcome) -> None:
+        """End a slot that was taken from ``ready``. Its buffer is reused by the next ``add``."""
+        self._ledger.slots[outcome] += 1
+        self._ledger.open_slots -= 1
+        self._free.append(slot)  # Last in, first out: the warmest buffer serves the next slot.
+
+    def drop(self, *, keep: int) -> None:
+        """Drop the slots in ``ready``, but for the newest ``keep``."""
+        while len(self.ready) > keep:
+            self.finish(self.ready.popleft(), "dropped")
+
+    def close_all(self, now_ns: int) -> None:
+        while self._order:
+            self._close_oldest(now_ns)
+
+    def _wait_ns(self, oldest: SlotBuffer) -> int:
+        far = self._sequence.is_far(oldest.number)
+        if oldest.whole and not far:
+            return 0
+        if len(self._order) == 1:
+            return self._deadline_ns
+        usual = self._rows_before | self._rows_lately
+        if oldest.rows == usual and not far:
+            return 0
+        overtaken = any(slot.rows == usual for slot in self._open.values() if slot is not oldest)
+        return self._deadline_ns // OVERTAKEN_SHARE if overtaken else self._deadline_ns
+
+    def _begin(self, observation: Observation, now_ns: int) -> SlotBuffer:
+        number = observation.slot
+        while self._order and self._order[-1] - number > FAR:
+            self._discard_newest()  # The stream went on where it was, so that number was corrupt.
+        if not self._free:
+            if not self.ready:
+                self._make_room(number, now_ns)
+            self.drop(keep=max(len(self.ready) - 1, 0))
+        slot = self._open[number] = self._free.pop()
+        slot.begin(observation, now_ns)
+        insort(self._order, number)
+        self._ledger.open_slots += 1
+        return slot
+
+    def _make_room(self, number: int, now_ns: int) -> None:
+        if number > self._order[0]:
+            self._close_oldest(now_ns)
+        else:  # Closing any would pass the slot that is about to begin.
+            self._discard_newest("dropped")
+
+    def _close_oldest(self, now_ns: int) -> None:
+        slot = self._open.pop(self._order.pop(0))
+        if slot.whole:
+            slot.closed_ns = slot.last_ns
+        else:
+            slot.closed_ns = now_ns
+            self._ledger.deadline_misses["assembly"] += 1
+        self._sequence.close(slot.number, slot.rows)
+        self.ready.append(slot)
+        self._closed_lately += 1
+        self._rows_lately |= slot.rows
+        if self._closed_lately == HABIT_SLOTS:
+            self._rows_before, self._rows_lately, self._closed_lately = self._rows_lately, 0, 0
+
+    def _discard_newest(self, outcome: Outcome = "rejected") -> None:
+        slot = self._open.pop(self._order.pop())
+        self._sequence.end(slot.run, slot.number, slot.rows)
+        self.finish(slot, outcome)
+
+    def _change_run(self, observation: Observation, now_ns: int, *, takeover: bool) -> None:
+        while takeover and self._order:
+            self._discard_newest()
+        self.close_all(now_ns)
+        self._sequence.start(observation.run, observation.slot, now_ns, takeover=takeover)
+        self._ledger.runs += 1
+
+    def _refuse(self, observation: Observation, reason: Reason) -> Reason:
+        rows = self._sequence.rows_of(observation.run, observation.slot)
+        if rows is None:
+            self._sequence.end(observation.run, observation.slot, 0)
+            self._ledger.slots["rejected"] += 1
+        elif not observation.rows.mask & ~rows:
+            return "duplicate"
+        return reason

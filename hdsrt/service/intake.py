@@ -1,0 +1,107 @@
+"""Reads the observation socket into the assembler, and accounts for every message."""
+
+import re
+from time import monotonic_ns
+
+import zmq
+
+from hdsrt.io import sockets
+from hdsrt.io.logs import LimitedLog
+from hdsrt.io.wire import Observation, ObservationDecoder, WireError
+from hdsrt.service.assembler import Assembler
+from hdsrt.service.ledger import Ledger, Reason
+
+MOST_EVENT_NAMES = 32
+_EVENT_NAME = re.compile(r"\w{1,40}", re.ASCII)
+_REFILL_MS = 2
+_DONTWAIT = int(zmq.DONTWAIT)
+_EXPLANATIONS: dict[Reason, str] = {
+    "duplicate": "these rows had come already",
+    "late": "this slot or a later one had closed; raise deadline_s, or change run on a restart",
+    "other_run": "a second driver is sending, or this run has been replaced",
+}
+
+
+class Intake:
+    def __init__(
+        self,
+        socket: sockets.Socket,
+        decoder: ObservationDecoder,
+        assembler: Assembler,
+        ledger: Ledger,
+        log: LimitedLog,
+    ) -> None:
+        self._socket = socket
+        self._decoder = decoder
+        self._assembler = assembler
+        self._ledger = ledger
+        self._log = log
+        self._poller = zmq.Poller()
+        self._poller.register(socket, zmq.POLLIN)
+        self._queue_length = int(socket.rcvhwm)
+        self._events_run: int | None = None
+        self._events_counted: dict[str, int] = {}
+
+    def wait(self, timeout_ms: int) -> bool:
+        return bool(self._poller.poll(timeout_ms))
+
+    def drain(self, until_ns: int) -> bool:
+        """Read until no message is left, and say so; or give up at ``until_ns``."""
+        receive, in_a_row = self._socket.recv, 0
+        while True:
+            try:
+                frame = receive(_DONTWAIT)
+            except zmq.Again:
+                # A queue that was full runs dry while the kernel still holds newer messages.
+                if in_a_row < self._queue_length or not self.wait(_REFILL_MS):
+                    return True
+                in_a_row = 0
+                continue
+            now_ns = monotonic_ns()
+            self._take(frame, now_ns)
+            if now_ns > until_ns:
+                return False
+            in_a_row += 1
+
+    def _take(self, frame: bytes, now_ns: int) -> None:
+        ledger = self._ledger
+        ledger.messages += 1
+        try:
+            observation = self._decoder.decode(frame)
+        except WireError as error:
+            ledger.rejected[error.reason] += 1
+            self._log.warning("message rejected", reason=error.reason, detail=str(error))
+            return
+        if reason := self._assembler.add(observation, now_ns):
+            ledger.rejected[reason] += 1
+            self._log.warning(
+                "message rejected",
+                reason=reason,
+                detail=_EXPLANATIONS[reason],
+                run=observation.run,
+                slot=observation.slot,
+            )
+            return
+        for chain in observation.rows.chains:
+            ledger.chain_seen_ns[chain] = now_ns
+        for chain in observation.clipped:
+            ledger.chain_clipped[chain] += 1
+        if observation.events:
+            self._count_events(observation, observation.events)
+
+    def _count_events(self, observation: Observation, events: dict[str, int]) -> None:
+        """Drivers send a run's totals, so that a lost message loses no count."""
+        if observation.run != self._events_run:
+            self._events_run, self._events_counted = observation.run, {}
+        totals = self._ledger.driver_events
+        for name, count in events.items():
+            if name not in totals:
+                # Each name becomes a metric's label, and there must be an end to those.
+                if len(totals) >= MOST_EVENT_NAMES or not _EVENT_NAME.fullmatch(name):
+                    continue
+                totals[name] = 0
+            rise = count - self._events_counted.get(name, 0)
+            if rise > 0:
+                totals[name] += rise
+                self._events_counted[name] = count
+                self._log.warning("driver trouble", reason=name, total=totals[name])

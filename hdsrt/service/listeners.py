@@ -1,0 +1,103 @@
+"""The service's two ZeroMQ sockets: their limits, their allow-lists, and who comes and goes."""
+
+from collections.abc import Iterator
+from typing import Self
+
+import zmq
+from zmq.utils.monitor import parse_monitor_message
+
+from hdsrt.io import sockets
+from hdsrt.io.keys import ServiceKeys
+from hdsrt.io.wire.observations import slot_bytes
+from hdsrt.model.layout import Layout
+from hdsrt.service.ledger import Peer, PeerEvent
+
+SMALLEST_MESSAGE_LIMIT = 1 << 20
+QUEUE_BYTES_PER_DRIVER = 256 << 20
+UPDATES_PER_SUBSCRIBER = 1000
+_KERNEL_BYTES = 2 << 20  # Left alone, the kernel would hold up to 32 MB of ageing samples.
+_MOST_SUBSCRIPTION_BYTES = 4096
+_FLUSH_MS = 200
+_EVENTS: dict[int, PeerEvent] = {
+    zmq.EVENT_HANDSHAKE_SUCCEEDED: "connected",
+    zmq.EVENT_DISCONNECTED: "disconnected",
+    zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: "refused",
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH: "refused",
+}
+
+
+def most_message_bytes(layout: Layout) -> int:
+    """Room for a slot sent in double precision by mistake, so that the log can say so."""
+    return max(SMALLEST_MESSAGE_LIMIT, 2 * slot_bytes(layout) + (1 << 16))
+
+
+class Listeners:
+    """The PULL socket ``observations`` and the PUB socket ``updates``, both yet to be bound."""
+
+    def __init__(self, layout: Layout, keys: ServiceKeys | None) -> None:
+        self._context = zmq.Context()
+        self.observations = sockets.open_socket(self._context, zmq.PULL)
+        self.observations.maxmsgsize = most_message_bytes(layout)
+        self.observations.rcvhwm = max(2, QUEUE_BYTES_PER_DRIVER // most_message_bytes(layout))
+        self.observations.rcvbuf = _KERNEL_BYTES
+        self.updates = sockets.open_socket(self._context, zmq.PUB)
+        self.updates.maxmsgsize = _MOST_SUBSCRIPTION_BYTES
+        self.updates.sndhwm = UPDATES_PER_SUBSCRIBER
+        self.updates.sndbuf = 1 << 16
+        self._monitors: dict[Peer, sockets.Socket] = {
+            "driver": self._monitor(self.observations, "driver"),
+            "subscriber": self._monitor(self.updates, "subscriber"),
+        }
+        self._authenticator = None
+        if keys is not None:
+            from zmq.auth.thread import ThreadAuthenticator
+
+            self._authenticator = ThreadAuthenticator(self._context)
+            self._authenticator.start()
+            for socket, domain, allowed in (
+                (self.observations, "drivers", keys.drivers),
+                (self.updates, "subscribers", keys.subscribers),
+            ):
+                self._authenticator.configure_curve_callback(domain, _AllowList(allowed))
+                socket.zap_domain = domain.encode()
+                socket.curve_secretkey = keys.secret
+                socket.curve_server = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        # The sockets go first: without its authenticator, libzmq would admit any key.
+        for socket in (self.observations, self.updates):
+            socket.monitor(None, 0)
+            socket.close(linger=_FLUSH_MS)
+        if self._authenticator is not None:
+            self._authenticator.stop()
+        self._context.destroy()
+
+    def events(self) -> Iterator[tuple[Peer, PeerEvent]]:
+        """What happened to connections since the last call."""
+        for peer, monitor in self._monitors.items():
+            while monitor.get(zmq.EVENTS):
+                yield peer, _EVENTS[parse_monitor_message(monitor.recv_multipart())["event"]]
+
+    def _monitor(self, socket: sockets.Socket, name: str) -> sockets.Socket:
+        socket.monitor(f"inproc://{name}", sum(_EVENTS))
+        monitor = sockets.open_socket(self._context, zmq.PAIR)
+        monitor.rcvhwm = 0  # A full monitor would block the thread that moves all messages.
+        monitor.connect(f"inproc://{name}")
+        return monitor
+
+
+def try_endpoint(endpoint: str) -> None:
+    """Raise what binding would, and leave the endpoint free."""
+    with zmq.Context() as context, sockets.open_socket(context, zmq.PULL) as socket:
+        sockets.bind(socket, endpoint)
+
+
+class _AllowList:
+    def __init__(self, keys: frozenset[bytes]) -> None:
+        self._keys = keys
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        return key in self._keys

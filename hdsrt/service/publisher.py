@@ -1,0 +1,143 @@
+"""Takes a closed slot through the estimator to the update socket."""
+
+import math
+from time import monotonic_ns
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hdsrt.estimation.results import Estimate, Hint
+from hdsrt.io import sockets
+from hdsrt.io.logs import LimitedLog
+from hdsrt.io.wire import Latency, Update, encode_update
+from hdsrt.model.arrays import Bools
+from hdsrt.service.assembler import Assembler
+from hdsrt.service.buffers import SlotBuffer
+from hdsrt.service.ledger import Ledger
+
+if TYPE_CHECKING:
+    from hdsrt.estimation.estimator import Estimator
+
+_POWER_EVERY_NS = 100_000_000
+_FIXES: dict[Hint | None, str] = {
+    "pilot_phase": 'the phase drifts between pilots; set unknown_phase = "pilot"',
+    "chain_phase": 'the chains differ in phase; calibrate, or set unknown_phase = "chain"',
+    "pilot_and_chain_phase": 'pilots and chains differ in phase; set unknown_phase = "both"',
+    "too_many_paths": "there are more paths than the model may hold; raise max_paths",
+}
+_OTHER_FIX = "check the codebook, the order of chains and pilots, the beam timing and clipping"
+
+
+class Publisher:
+    def __init__(
+        self,
+        array: str,
+        estimator: "Estimator",
+        socket: sockets.Socket,
+        assembler: Assembler,
+        ledger: Ledger,
+        log: LimitedLog,
+    ) -> None:
+        self._array = array
+        self._estimator = estimator
+        self._socket = socket
+        self._assembler = assembler
+        self._ledger = ledger
+        self._log = log
+        self._slot_ns = estimator.layout.slot_s * 1e9
+        self._run: int | None = None
+        self._failed = False
+        self._power_due_ns = 0
+
+    def publish(self, slot: SlotBuffer) -> None:
+        """Give the slot its outcome, and an update unless it is ``invalid`` or an ``error``."""
+        started_ns = monotonic_ns()
+        present, spoilt, energy = slot.screen()
+        if spoilt:
+            self._ledger.rejected["non_finite"] += spoilt
+            self._log.warning(
+                "message rejected",
+                reason="non_finite",
+                detail="rows with NaN or infinity are left out",
+                slot=slot.number,
+            )
+        if present is not None and not present.any():
+            self._assembler.finish(slot, "invalid")
+            return
+        if not energy:
+            self._log.warning("all samples are zero; check the receiver", slot=slot.number)
+        try:
+            estimate = self._estimate(slot, present)
+            estimated_ns = monotonic_ns()
+            frame, latency = self._encode(slot, estimate, started_ns, estimated_ns)
+        except Exception:
+            self._assembler.finish(slot, "error")
+            self._log.exception("the estimator failed", slot=slot.number)
+            if self._failed:  # Twice in a row points at what it remembers, not at the slot.
+                self._run = None
+            self._failed = True
+            return
+        self._failed = False
+        # Counted first, so that whoever has seen an update finds it in the metrics.
+        self._assembler.finish(slot, estimate.status)
+        self._socket.send(frame)
+        self._account(slot, estimate, latency, estimated_ns)
+
+    def _estimate(self, slot: SlotBuffer, present: Bools | None) -> Estimate:
+        if slot.run != self._run:
+            self._estimator.reset()
+            self._run = slot.run
+            self._log.info("following a new run", run=slot.run)
+        return self._estimator.estimate(slot.samples, present=present, t_ns=slot.t_ns)
+
+    def _encode(
+        self, slot: SlotBuffer, estimate: Estimate, started_ns: int, estimated_ns: int
+    ) -> tuple[bytes, Latency]:
+        latency = Latency(
+            (slot.closed_ns - slot.first_ns) / 1e3,
+            (started_ns - slot.closed_ns) / 1e3,
+            (estimated_ns - started_ns) / 1e3,
+            (monotonic_ns() - slot.first_ns) / 1e3,
+        )
+        update = Update.from_estimate(
+            estimate,
+            array=self._array,
+            run=slot.run,
+            slot=slot.number,
+            t_ns=slot.t_ns,
+            latency_us=latency,
+        )
+        return encode_update(update), latency
+
+    def _account(
+        self, slot: SlotBuffer, estimate: Estimate, latency: Latency, estimated_ns: int
+    ) -> None:
+        ledger, now_ns = self._ledger, monotonic_ns()
+        stages = ledger.latency
+        stages["assemble"].add(latency.assemble)
+        stages["queue"].add(latency.queue)
+        stages["estimate"].add(latency.estimate)
+        stages["publish"].add((now_ns - estimated_ns) / 1e3)
+        stages["total"].add(latency.total)
+        ledger.routes[estimate.route] += 1
+        ledger.latest, ledger.published_ns = estimate, now_ns
+        if now_ns - slot.closed_ns > self._slot_ns:
+            ledger.deadline_misses["slot"] += 1
+        if estimate.status == "poor_fit":
+            ledger.poor_fits[estimate.hint or "unknown"] += 1
+            fix = _FIXES.get(estimate.hint, _OTHER_FIX)
+            self._log.warning("poor fit", reason=estimate.hint, detail=fix, misfit=estimate.misfit)
+        if now_ns >= self._power_due_ns:
+            self._power_due_ns = now_ns + _POWER_EVERY_NS
+            ledger.chain_power_db = _chain_power_db(slot)
+
+
+def _chain_power_db(slot: SlotBuffer) -> list[float | None]:
+    """Over the rows that hold anything; None for a chain without one."""
+    energies = slot.row_energies()
+    totals = energies.sum(axis=0, dtype=float).tolist()
+    counts = (np.count_nonzero(energies, axis=0) * slot.samples.shape[2]).tolist()
+    return [
+        10 * math.log10(total / count) if count else None
+        for total, count in zip(totals, counts, strict=True)
+    ]

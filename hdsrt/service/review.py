@@ -1,0 +1,57 @@
+"""Looks a config over before it runs."""
+
+from collections.abc import Callable
+
+from hdsrt.config import Config
+from hdsrt.errors import InputError
+from hdsrt.io import sockets
+
+
+def check_config(config: Config) -> list[str]:
+    """Build all that the config describes, and return a summary; or raise every problem at once."""
+    layout, security = config.layout(), config.security
+    steps: list[Callable[[], object]] = [config.build_estimator, config.build_driver]
+    # A file may be for the service's machine alone, or for the driver's.
+    if security.service_secret or security.allowed_drivers or security.allowed_subscribers:
+        steps.append(config.service_keys)
+    if security.service_public or security.driver_secret:
+        steps.append(config.driver_keys)
+    problems = []
+    for step in steps:
+        try:
+            step()
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError("\n".join(problems))
+
+    codebook, panel, table = layout.codebook, layout.codebook.panel, config.service
+    return [
+        f"array      {config.array.name}: {panel.nx}x{panel.nz} elements, "
+        f"codebook {codebook.digest}",
+        f"slot       {codebook.pilots} pilots, {codebook.chains} chains, {layout.symbols} symbols, "
+        f"every {layout.slot_s * 1e3:g} ms",
+        f"estimator  {config.estimator.method}, paths {config.estimator.paths}",
+        f"driver     {config.driver.kind}",
+        f"service    observations {table.observations}, updates {table.updates}, "
+        f"metrics {table.metrics}",
+    ]
+
+
+def warnings_about(config: Config) -> list[str]:
+    """What is allowed in this config, but that its operator should know."""
+    table, keyless = config.service, config.security.service_secret is None
+    use_keys = "Add a [security] table; see `hdsrt keygen --help`."
+    warnings = [
+        f"INSECURE: {endpoint} is open beyond loopback, and anyone who reaches it can {harm}. {fix}"
+        for unguarded, endpoint, harm, fix in (
+            (keyless, table.observations, "inject observations", use_keys),
+            (keyless, table.updates, "read the angles", use_keys),
+            (True, f"tcp://{table.metrics}", "read the metrics and angles", "Use a firewall."),
+        )
+        if unguarded and not sockets.is_loopback(sockets.host_of(endpoint))
+    ]
+    calibration = config.calibration()
+    if calibration is not None and (staleness := calibration.staleness()):
+        warnings.append(staleness)
+    return warnings
