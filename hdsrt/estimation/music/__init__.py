@@ -1,0 +1,1 @@
+"""The paper's subspace methods. Equation numbers are the labels in its LaTeX source."""
