@@ -12,6 +12,7 @@ from hdsrt.errors import InputError
 from hdsrt.io import limits
 from hdsrt.io.atomic import created
 from hdsrt.io.containers import Container, StoredArray, open_container, reading
+from hdsrt.io.recording import Recording, is_recording
 from hdsrt.io.stored import Capture, StoredSlot
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
@@ -35,9 +36,12 @@ class CodebookFile:
 
 
 def read_codebook(path: Path | str) -> CodebookFile:
-    """The codebook of a codebook file or of a capture."""
+    """The codebook of a codebook file, a capture or a recording."""
+    if is_recording(Path(path)):
+        layout = Recording(Path(path)).layout
+        return CodebookFile(layout.codebook, layout.pilot, layout.slot_s)
     with reading(Path(path)), open_container(Path(path)) as container:
-        return _codebook_in(container)
+        return codebook_in(container)
 
 
 def write_codebook(
@@ -66,15 +70,13 @@ def write_codebook(
         if path.suffix.lower() == ".mat":
             from scipy.io import savemat
 
-            savemat(file, arrays)
+            savemat(file, arrays)  # type: ignore[arg-type]  # It takes open files too.
         else:
             np.savez(file, **arrays)
 
 
 def open_capture(path: Path | str) -> Capture:
     """A capture (.npz, .mat), or a recording by its .sigmf-meta, its .sigmf-data or its stem."""
-    from hdsrt.io.recording import Recording, is_recording
-
     path = Path(path)
     return Recording(path) if is_recording(path) else _ArrayCapture(path)
 
@@ -85,7 +87,7 @@ class _ArrayCapture(Capture):
     def __init__(self, path: Path) -> None:
         self.path, self.array = path, path.stem
         with reading(path), open_container(path) as container:
-            book = _codebook_in(container)
+            book = codebook_in(container)
             if "samples" not in container.names:
                 raise InputError("the key 'samples' is missing: this is a codebook, not a capture")
             self._slots, symbols = _slots_and_symbols(container, book)
@@ -109,7 +111,7 @@ class _ArrayCapture(Capture):
                 yield StoredSlot(number, t_ns, samples, true_deg=true_deg)
 
 
-def _codebook_in(container: Container) -> CodebookFile:
+def codebook_in(container: Container) -> CodebookFile:
     version = scalar_in(container, VERSION_KEY)
     if version not in (None, VERSION):
         raise InputError(f"the file has format version {version:g}, and needs a newer hdsrt")

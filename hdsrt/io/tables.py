@@ -77,12 +77,13 @@ class Table:
         flags: Bools = values == 1
         return flags
 
-    def positions(self, axes: Mapping[str, int]) -> Ints:
+    def positions(self, axes: Mapping[str, int], origin: int = 0) -> Ints:
         """Each row's own flat index in an array whose axes are these columns, with lengths."""
-        indices = [self.integers(name) for name in axes]
+        indices = [self.integers(name) - origin for name in axes]
         for index, (name, length) in zip(indices, axes.items(), strict=True):
             self.require(
-                (index >= 0) & (index < length), f"{name} must count from 0 to {length - 1}"
+                (index >= 0) & (index < length),
+                f"{name} must count from {origin} to {length - 1 + origin}",
             )
         positions: Ints = np.asarray(np.ravel_multi_index(indices, tuple(axes.values())))
         is_first = np.zeros(len(self), dtype=bool)

@@ -16,7 +16,8 @@ from hdsrt.errors import InputError
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.io import limits
 from hdsrt.io.calibration import Corrections
-from hdsrt.io.documents import Document
+from hdsrt.io.containers import reading
+from hdsrt.io.documents import Document, parse_document
 from hdsrt.io.text import read_text
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.codebook import Codebook
@@ -24,7 +25,7 @@ from hdsrt.model.geometry import FieldOfView, Panel
 from hdsrt.model.layout import Layout
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
-CLOSING = "\n]}\n"
+SEGMENTS, CLOSING = '\n"annotations": [],\n"captures": [\n', "\n]}\n"
 
 Count = Annotated[int, Field(ge=1, le=limits.MOST_WEIGHTS)]
 Index = Annotated[int, Field(ge=0, lt=2**64)]
@@ -38,18 +39,6 @@ def file_pair(stem: Path) -> tuple[Path, Path]:
     """The metadata and the data file, from either or from their stem, which may hold dots."""
     bare = str(stem).removesuffix(META).removesuffix(DATA)
     return Path(bare + META), Path(bare + DATA)
-
-
-def read_metadata(path: Path) -> str:
-    """The file's JSON. A segment that a dying recorder left half written is dropped."""
-    text = read_text(path, most_bytes=limits.MOST_METADATA_BYTES)
-    torn = text.startswith('{"global":') and not text.endswith(CLOSING)
-    last = text.rfind('}\n,{"core:sample_start"') if torn else -1
-    if last < 0:
-        return text
-    # A whole last line is kept, since its samples may have been written.
-    end = text.find("}", last + 1)
-    return text[: max(last, end) + 1] + CLOSING
 
 
 class Packed(Document):
@@ -137,7 +126,7 @@ class Setup(Document):
 
 class Global(Document):
     datatype: str = Field(alias="core:datatype")
-    channels: Count = Field(1, alias="core:num_channels")
+    channels: int = Field(1, alias="core:num_channels", ge=1, le=limits.MOST_CHAINS)
     sample_rate: float | None = Field(None, alias="core:sample_rate", gt=0)
     offset: Index = Field(0, alias="core:offset")
     dataset: str | None = Field(None, alias="core:dataset")
@@ -157,6 +146,7 @@ class Segment(Document):
     sample_start: Index = Field(alias="core:sample_start")
     global_index: Index | None = Field(None, alias="core:global_index")
     header_bytes: Index = Field(0, alias="core:header_bytes")
+    datetime: str | None = Field(None, alias="core:datetime")
     run: int = Field(0, alias="hdsrt:run")
     slot: int | None = Field(None, alias="hdsrt:slot")
     t_ns: int | None = Field(None, alias="hdsrt:t_ns")
@@ -166,7 +156,22 @@ class Segment(Document):
 
 class Metadata(Document):
     header: Global = Field(alias="global")
-    captures: list[Segment] = []
+    captures: tuple[Segment, ...] = ()
+
+
+def read_metadata(path: Path) -> Metadata:
+    text = read_text(path, most_bytes=limits.MOST_METADATA_BYTES)
+    with reading(path):
+        return parse_document(Metadata, _mended(text))
+
+
+def _mended(text: str) -> str:
+    """Close the list of segments, if a recorder died in the middle of appending one."""
+    listed = text.find(SEGMENTS)
+    if listed < 0 or text.rstrip().endswith(CLOSING.rstrip()):
+        return text
+    # A segment holds no brace but its own.
+    return text[: text.rfind("}", listed) + 1] + CLOSING
 
 
 def elapsed_ns(slots: int, slot_s: float) -> int:

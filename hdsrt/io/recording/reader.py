@@ -11,8 +11,7 @@ import numpy as np
 from hdsrt.errors import InputError
 from hdsrt.io.containers import reading
 from hdsrt.io.containers.flat import row_major_blocks
-from hdsrt.io.documents import parse_document
-from hdsrt.io.recording.metadata import Metadata, elapsed_ns, file_pair, read_metadata
+from hdsrt.io.recording.metadata import elapsed_ns, file_pair, read_metadata
 from hdsrt.io.stored import Capture, StoredSlot
 from hdsrt.model.arrays import Bools
 
@@ -30,13 +29,11 @@ class Recording(Capture):
         self.path, self._data_path = file_pair(path)
         # Its length first: a running recorder has by then described every slot that it holds.
         size = self._data_path.stat().st_size if self._data_path.is_file() else None
-        text = read_metadata(self.path)
-        with reading(self.path):
-            metadata = parse_document(Metadata, text)
+        metadata = read_metadata(self.path)
         header, self._segments = metadata.header, metadata.captures
         if header.setup is None:
             raise RawSamplesError(
-                f"{self.path} holds raw samples, with no codebook and no slots. Name it in a config "
+                f"{self.path} holds raw samples, without codebook or slots. Name it in a config "
                 'with [driver] kind = "replay", then run `hdsrt record` or `hdsrt drive` on that'
             )
         with reading(self.path):

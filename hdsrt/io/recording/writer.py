@@ -17,7 +17,7 @@ from hdsrt.io.atomic import check_writable, created
 from hdsrt.io.calibration import Corrections
 from hdsrt.io.driver import Slot
 from hdsrt.io.limits import MOST_METADATA_BYTES
-from hdsrt.io.recording.metadata import CLOSING, Setup, elapsed_ns, file_pair
+from hdsrt.io.recording.metadata import CLOSING, SEGMENTS, Setup, elapsed_ns, file_pair
 from hdsrt.model.layout import Layout
 
 # SigMF's schema refuses a higher frequency or rate, so a THz carrier stands in hdsrt:setup alone.
@@ -110,12 +110,11 @@ class Recorder:
         """Lay the slot out as SigMF does, with zeros in the rows that are absent; return those."""
         rows = self._interleaved.transpose(0, 2, 1)
         rows[...] = slot.samples
-        if slot.present is None and np.isfinite(self._interleaved.view("<f4")).all():
-            return []
-        present = np.ones(rows.shape[:2], bool) if slot.present is None else slot.present
-        rows[~present] = 0
-        # The service rejects a chain's whole message for one NaN in it.
-        present = present & np.isfinite(rows).all(axis=(0, 2))
+        # As in the service, a row whose energy is NaN or infinite counts as absent.
+        with np.errstate(over="ignore", invalid="ignore"):
+            present = np.isfinite(np.vecdot(slot.samples, slot.samples))
+        if slot.present is not None:
+            present &= slot.present
         rows[~present] = 0
         return np.flatnonzero(~present).tolist()
 
@@ -165,9 +164,8 @@ class Recorder:
         if 0 <= start.number * slot_samples < 2**63:
             segment["core:global_index"] = start.number * slot_samples
         with suppress(OverflowError, ValueError):
-            segment["core:datetime"] = (
-                f"{datetime.fromtimestamp(began_s, UTC):%Y-%m-%dT%H:%M:%S.%fZ}"
-            )
+            began = datetime.fromtimestamp(began_s, UTC)
+            segment["core:datetime"] = f"{began:%Y-%m-%dT%H:%M:%S.%fZ}"
         if self._carrier_hz is not None and self._carrier_hz <= _MOST_CORE_HZ:
             segment["core:frequency"] = self._carrier_hz
         segment |= {"hdsrt:run": start.run, "hdsrt:slot": start.number, "hdsrt:t_ns": start.t_ns}
@@ -198,7 +196,7 @@ def _header(setup: Setup) -> str:
         "core:extensions": [{"name": "hdsrt", "version": "1.0.0", "optional": True}],
         "hdsrt:setup": setup.model_dump(exclude_none=True),
     }
-    return f'{{"global": {json.dumps(header, indent=1)},\n"annotations": [],\n"captures": [\n'
+    return f'{{"global": {json.dumps(header, indent=1)},{SEGMENTS}'
 
 
 def _write_at(file: FileIO, position: int, data: bytes | memoryview) -> None:

@@ -1,0 +1,157 @@
+"""``hdsrt codebook``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from hdsrt.errors import InputError
+
+if TYPE_CHECKING:
+    from hdsrt.model.codebook import Codebook
+
+
+def command(
+    out: Annotated[
+        Path, Argument(help="A codebook (.npz, .mat), or switch states and phase codes (.csv).")
+    ],
+    source: Annotated[
+        Path | None,
+        Option("--from", help="Convert a lab's table (.csv, .npy, .mat) or a codebook."),
+    ] = None,
+    nx: Annotated[int | None, Option(min=1, help="Elements along x. [default: 32]")] = None,
+    nz: Annotated[int | None, Option(min=1, help="Elements along z. [default: 32]")] = None,
+    spacing: Annotated[float | None, Option(help="In wavelengths. [default: 0.5]")] = None,
+    chains: Annotated[int | None, Option(min=1, help="RF chains. [default: 8]")] = None,
+    pilots: Annotated[int | None, Option(min=1, help="Beams per slot. [default: 12]")] = None,
+    architecture: Annotated[
+        Literal["dynamic", "subarray", "full", "overlapping"] | None,
+        Option(help="How chains reach subarrays. [default: dynamic]"),
+    ] = None,
+    switch_share: Annotated[
+        float | None, Option(help="Share of the switches that close. [default: 0.5]")
+    ] = None,
+    shift_pair: Annotated[
+        bool | None, Option(help="Pair chains 0 and 1. [default: where it fits]")
+    ] = None,
+    seed: Annotated[int | None, Option(help="Of the random draw. [default: 0]")] = None,
+    phase_bits: Annotated[
+        int | None, Option(min=1, max=16, help="Resolution of the phase shifters.")
+    ] = None,
+    dead: Annotated[str, Option(help="Dead elements, as in 3,17,40.", show_default=False)] = "",
+    unit: Annotated[
+        Literal["weight", "deg", "rad", "code"] | None,
+        Option(help="What an array of real numbers holds."),
+    ] = None,
+    axes: Annotated[
+        str | None, Option(help="An array's axes. [default: pilot,element,chain]")
+    ] = None,
+    variable: Annotated[str | None, Option(help="Which array of a .mat or .npz to take.")] = None,
+    conjugate: Annotated[
+        bool, Option("--conjugate", help="Negate phases, for shifters that advance the signal.")
+    ] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace OUT if it exists.")] = False,
+) -> None:
+    """Draw a codebook, export it for a front end, or import a lab's table."""
+    from hdsrt.io.atomic import check_writable
+    from hdsrt.io.beam_table import phase_bits_of, read_beam_table, write_beam_table
+    from hdsrt.io.capture import CodebookFile, write_codebook
+
+    if out.suffix.lower() not in (".npz", ".mat", ".csv"):
+        raise InputError(f"{out} must end in .npz, .mat or .csv")
+    check_writable(out, overwrite=overwrite)
+    exporting = out.suffix.lower() == ".csv"
+    drawing = _given(
+        chains=chains,
+        pilots=pilots,
+        architecture=architecture,
+        switch_share=switch_share,
+        shift_pair=shift_pair,
+        seed=seed,
+    )
+    if source is None:
+        _refuse(_given(unit=unit, axes=axes, variable=variable), "needs --from")
+        book = CodebookFile(_draw(nx, nz, spacing, phase_bits, drawing))
+    else:
+        _refuse(drawing, "is for drawing a codebook, and cannot go with --from")
+        book = read_beam_table(
+            source,
+            **_given(nx=nx, nz=nz, spacing=spacing, phase_bits=phase_bits, unit=unit),
+            variable=variable,
+            axes=axes.replace(",", " ").split() if axes else None,
+        )
+    codebook = _adjust(book.codebook, dead, phase_bits, conjugate)
+
+    if exporting:
+        phase_bits = phase_bits or phase_bits_of(codebook)
+        if phase_bits is None:
+            raise InputError("the phases are continuous; give the shifters' --phase-bits")
+        write_beam_table(out, codebook, phase_bits, overwrite=overwrite)
+    else:
+        write_codebook(out, codebook, pilot=book.pilot, slot_s=book.slot_s, overwrite=overwrite)
+    print(f"{out}: {_describe(codebook)}")
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _refuse(options: dict[str, Any], reason: str) -> None:
+    if options:
+        raise InputError(f"--{next(iter(options)).replace('_', '-')} {reason}")
+
+
+def _draw(
+    nx: int | None,
+    nz: int | None,
+    spacing: float | None,
+    phase_bits: int | None,
+    drawing: dict[str, Any],
+) -> "Codebook":
+    from dataclasses import replace
+
+    from hdsrt.io.limits import check_codebook_size
+    from hdsrt.model.architectures import REFERENCE_PANEL, generate_codebook
+
+    panel = replace(REFERENCE_PANEL, **_given(nx=nx, nz=nz, spacing=spacing))
+    check_codebook_size(drawing.get("pilots", 12), panel.elements, drawing.get("chains", 8))
+    return generate_codebook(panel, phase_bits=phase_bits, **drawing)
+
+
+def _adjust(codebook: "Codebook", dead: str, phase_bits: int | None, conjugate: bool) -> "Codebook":
+    import sys
+
+    import numpy as np
+
+    from hdsrt.io.beam_table import phase_bits_of
+    from hdsrt.model.codebook import Codebook
+    from hdsrt.model.impairments import quantise_phases
+
+    weights, elements = codebook.weights.copy(), codebook.panel.elements
+    for word in dead.replace(",", " ").split():
+        if not (word.isdecimal() and int(word) < elements):
+            raise InputError(f"--dead takes elements from 0 to {elements - 1}, not {word!r}")
+        weights[:, int(word)] = 0
+    if phase_bits is not None and phase_bits < (phase_bits_of(codebook) or np.inf):
+        weights = quantise_phases(weights, phase_bits)
+        print(
+            f"Phases are rounded to {phase_bits} bits. Give the service the rounded codebook too.",
+            file=sys.stderr,
+        )
+    if conjugate:
+        weights = weights.conj()
+    # A zero's sign would change the digest.
+    return Codebook(codebook.panel, np.where(weights == 0, 0, weights))
+
+
+def _describe(codebook: "Codebook") -> str:
+    from hdsrt.model.shift_pair import find_shift_pair
+
+    panel, pair = codebook.panel, find_shift_pair(codebook)
+    paired = f"shift pair on chains {pair.first} and {pair.second}" if pair else "no shift pair"
+    return (
+        f"{panel.nx}x{panel.nz} elements {panel.spacing:g} wavelengths apart, "
+        f"{codebook.chains} chains, {codebook.pilots} pilots, "
+        f"{(codebook.weights != 0).mean():.0%} of switches closed, {paired}, "
+        f"digest {codebook.digest}"
+    )

@@ -1,0 +1,127 @@
+"""``hdsrt estimate``."""
+
+import sys
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, TextIO
+
+from typer import Argument, Option
+
+from hdsrt.errors import InputError
+
+if TYPE_CHECKING:
+    from hdsrt.io.calibration import Corrections
+    from hdsrt.io.capture import Capture
+
+
+def command(
+    file: Annotated[Path, Argument(help="A capture (.npz, .mat) or a recording (.sigmf-meta).")],
+    as_json: Annotated[bool, Option("--json", help="Print one update a line.")] = False,
+    csv: Annotated[Path | None, Option(help="Write a row per path to this file; - prints.")] = None,
+    paths: Annotated[int | None, Option(help="How many paths. [default: counted]")] = None,
+    method: Annotated[
+        str, Option(help="imrd-music, ml, rd-music, imrd-paper or 2d-music.")
+    ] = "imrd-music",
+    unknown_phase: Annotated[
+        Literal["pilot", "chain", "both"] | None,
+        Option(help="Estimate a phase per pilot, per chain or both with the angles."),
+    ] = None,
+    track: Annotated[bool, Option("--track", help="Follow paths from slot to slot.")] = False,
+    fov_az: Annotated[
+        tuple[float, float] | None,
+        Option(metavar="LOW HIGH", help="Field of view in azimuth, for spacing above 0.5."),
+    ] = None,
+    fov_el: Annotated[
+        tuple[float, float] | None, Option(metavar="LOW HIGH", help="The same in elevation.")
+    ] = None,
+    calibration: Annotated[Path | None, Option(help="Chain gains from `hdsrt calibrate`.")] = None,
+    element_gains: Annotated[
+        Path | None, Option(help="Element gains and dead elements (.csv, .npy, .mat).")
+    ] = None,
+    uncorrected: Annotated[
+        bool, Option("--uncorrected", help="Ignore the gains and settings stored in a recording.")
+    ] = False,
+    bias_correction: Annotated[
+        bool, Option(help="The large-array correction of rd-music and imrd-paper.")
+    ] = True,
+    workers: Annotated[
+        int | None, Option(min=1, help="Local processes. [default: all cores, for a long file]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the CSV file.")] = False,
+) -> None:
+    """Estimate every slot of a capture or a recording."""
+    from dataclasses import replace
+
+    from hdsrt.cli import reports
+    from hdsrt.io.calibration import Corrections
+    from hdsrt.io.capture import open_capture
+    from hdsrt.model.geometry import FieldOfView
+    from hdsrt.studies.offline import Settings, estimate_capture
+
+    if as_json and csv == Path("-"):
+        raise InputError("--json and --csv - cannot both print; give --csv a file")
+    if track and (scheduler is not None or (workers or 1) > 1):
+        print("--track takes slots in order, so it runs in this process.", file=sys.stderr)
+    capture = open_capture(file)
+    corrections = Corrections() if uncorrected else capture.corrections
+    corrections = _with_gains(corrections, capture, calibration, element_gains)
+    if unknown_phase is not None:
+        corrections = replace(corrections, unknown_phase=unknown_phase)
+    if fov_az or fov_el:
+        view = corrections.field_of_view or FieldOfView()
+        view = FieldOfView(fov_az or view.az_deg, fov_el or view.el_deg)
+        corrections = replace(corrections, field_of_view=view)
+    settings = Settings(corrections, paths, method, track, bias_correction)
+
+    summary = reports.Summary()
+    outputs: list[reports.Summary | reports.Csv | reports.JsonLines | reports.Table] = [summary]
+    with ExitStack() as stack:
+        if csv is not None:
+            outputs.append(reports.Csv(_open_csv(stack, csv, file, overwrite)))
+        if as_json or csv is None:
+            outputs.append(reports.JsonLines(sys.stdout) if as_json else reports.Table(sys.stdout))
+        results = estimate_capture(capture, settings, workers=workers, scheduler=scheduler)
+        stack.enter_context(closing(results))
+        quiet = csv is not None and csv != Path("-") and not as_json
+        for result in reports.with_progress(results, len(capture), stdout_is_free=quiet):
+            for output in outputs:
+                output.add(*result)
+    sys.stdout.flush()
+    print(summary, file=sys.stderr if as_json or csv == Path("-") else sys.stdout)
+
+
+def _with_gains(
+    corrections: "Corrections",
+    capture: "Capture",
+    calibration: Path | None,
+    element_gains: Path | None,
+) -> "Corrections":
+    from dataclasses import replace
+
+    from hdsrt.io.calibration import read_calibration, read_element_gains
+
+    codebook = capture.layout.codebook
+    if calibration is not None:
+        gains = read_calibration(calibration, codebook.chains).gains
+        corrections = replace(corrections, chain_gains=gains)
+    if element_gains is not None:
+        gains = read_element_gains(element_gains, codebook.panel)
+        corrections = replace(corrections, element_gains=gains)
+    return corrections
+
+
+def _open_csv(stack: ExitStack, path: Path, source: Path, overwrite: bool) -> TextIO:
+    import io
+
+    from hdsrt.io.atomic import created
+
+    if path == Path("-"):
+        return sys.stdout
+    if path.resolve() == source.resolve():
+        raise InputError(f"--csv names the capture itself, {source}")
+    text = io.TextIOWrapper(stack.enter_context(created(path, overwrite=overwrite)), "utf-8")
+    stack.callback(text.detach)
+    return text

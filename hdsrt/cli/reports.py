@@ -1,0 +1,159 @@
+"""What ``hdsrt estimate`` prints: JSON lines, CSV or a table, and a summary."""
+
+import json
+import sys
+from array import array
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TextIO, TypeVar
+
+import numpy as np
+
+from hdsrt.estimation.results import Path, Track
+from hdsrt.estimation.scoring import MISS_DEG, angles_of, match
+from hdsrt.io.wire import Update
+from hdsrt.model.arrays import Reals
+
+_MEASURES = ("az_deg", "el_deg", "az_std_deg", "el_std_deg", "snr_db")
+_OF_TRACKS = ("track", "az_rate_dps", "el_rate_dps", "coasting")
+_CSV_COLUMNS = ("run", "slot", "t_ns", "status", "path", *_MEASURES, "error_deg", *_OF_TRACKS)
+_TABLE_DECIMALS = dict(zip((*_MEASURES, "error_deg"), (3, 3, 4, 4, 1, 3), strict=True))
+
+T = TypeVar("T")
+
+
+def with_progress(results: Iterable[T], slots: int, *, stdout_is_free: bool) -> Iterable[T]:
+    """Show a bar on a terminal, unless the results themselves scroll past there."""
+    if not sys.stderr.isatty() or (sys.stdout.isatty() and not stdout_is_free):
+        return results
+    return _tracked(results, slots)
+
+
+def _tracked(results: Iterable[T], slots: int) -> Iterator[T]:
+    from hdsrt.studies.progress import progress_bar
+
+    with progress_bar("Estimating", slots) as advance:
+        for result in results:
+            yield result
+            advance(1)
+
+
+class JsonLines:
+    def __init__(self, out: TextIO) -> None:
+        self._out = out
+
+    def add(self, update: Update, true_deg: Reals | None) -> None:
+        self._out.write(json.dumps(update.to_dict()) + "\n")
+
+
+class Csv:
+    """A row per path and per track, and one for a slot that has neither."""
+
+    def __init__(self, out: TextIO) -> None:
+        self._out = out
+        self._header = ",".join(_CSV_COLUMNS) + "\n"
+
+    def add(self, update: Update, true_deg: Reals | None) -> None:
+        self._out.write(self._header)
+        self._header = ""
+        for row in _rows(update, true_deg):
+            cells = ("" if row.get(name) is None else str(row[name]) for name in _CSV_COLUMNS)
+            self._out.write(",".join(cells) + "\n")
+
+
+class Table:
+    """Columns of fixed width, since a table that is streamed cannot measure its cells first."""
+
+    def __init__(self, out: TextIO) -> None:
+        self._out = out
+        self._run: int | None = None
+
+    def add(self, update: Update, true_deg: Reals | None) -> None:
+        names = [name for name in _TABLE_DECIMALS if name != "error_deg" or true_deg is not None]
+        if self._run is None:
+            self._line("slot", "status", "", names)
+        elif update.run != self._run:
+            self._out.write("(the source restarted)\n")
+        self._run = update.run
+        slot, status = str(update.slot), str(update.status)
+        for row in _rows(update, true_deg):
+            label = next((f"{kind} {row[kind]}" for kind in ("path", "track") if kind in row), "")
+            cells = [
+                "-" if row.get(name) is None else f"{row[name]:.{_TABLE_DECIMALS[name]}f}"
+                for name in names
+            ]
+            self._line(slot, status, label, cells + ["coasting"] * row.get("coasting", 0))
+            slot = status = ""
+
+    def _line(self, slot: str, status: str, label: str, cells: Sequence[str]) -> None:
+        numbers = " ".join(cell.rjust(10) for cell in cells)
+        self._out.write(f"{slot:>7}  {status:<9}  {label:<8} {numbers}\n")
+
+
+class Summary:
+    """Counts slots by status, and scores them where the truth is known."""
+
+    def __init__(self) -> None:
+        self._statuses: Counter[str] = Counter()
+        self._hints: Counter[str] = Counter()
+        self._strongest_errors_deg = array("f")
+        self._true_paths = self._found = 0
+
+    def add(self, update: Update, true_deg: Reals | None) -> None:
+        self._statuses[update.status] += 1
+        if update.hint not in (None, "unknown"):
+            self._hints[str(update.hint)] += 1
+        if true_deg is not None and len(true_deg):
+            self._true_paths += len(true_deg)
+            self._found += len(match(true_deg, angles_of(update.paths))[0])
+            self._strongest_errors_deg.extend(_errors_deg(update.paths[:1], true_deg))
+
+    def __str__(self) -> str:
+        statuses = ", ".join(f"{count:,} {name}" for name, count in self._statuses.most_common())
+        lines = [f"Slots: {statuses}."]
+        if self._hints:
+            hint = self._hints.most_common(1)[0][0]
+            lines.append(f"Likely cause of poor_fit: {hint}{_REMEDIES.get(hint, '')}.")
+        if errors_deg := self._strongest_errors_deg:
+            lines.append(
+                f"Error of the strongest path: median {np.median(errors_deg):.3f} degrees, "
+                f"worst {max(errors_deg):.3f}."
+            )
+        if self._true_paths:
+            lines.append(
+                f"True paths found within {MISS_DEG:g} degree: "
+                f"{self._found:,} of {self._true_paths:,}."
+            )
+        return "\n".join(lines)
+
+
+_REMEDIES = {
+    "pilot_phase": "; try --unknown-phase pilot",
+    "chain_phase": "; try --calibration, or --unknown-phase chain",
+    "pilot_and_chain_phase": "; try --unknown-phase both",
+}
+
+
+def _rows(update: Update, true_deg: Reals | None) -> Iterator[dict[str, Any]]:
+    slot = {"run": update.run, "slot": update.slot, "t_ns": update.t_ns, "status": update.status}
+    found: list[Path | Track] = [*update.paths, *(update.tracks or ())]
+    errors_deg = _errors_deg(update.paths, true_deg) + _errors_deg(update.tracks or (), true_deg)
+    if not found:
+        yield slot
+    for index, each in enumerate(found):
+        row = slot | {name: getattr(each, name) for name in _MEASURES}
+        row["error_deg"] = errors_deg[index]
+        if isinstance(each, Track):
+            values = each.id, each.az_rate_dps, each.el_rate_dps, int(each.coasting)
+            yield row | dict(zip(_OF_TRACKS, values, strict=True))
+        else:
+            yield row | {"path": index}
+
+
+def _errors_deg(found: Sequence[Path] | Sequence[Track], true_deg: Reals | None) -> list[Any]:
+    """Each one's distance from the nearest true path, however far; None without any."""
+    if true_deg is None or not len(true_deg):
+        return [None] * len(found)
+    squares = np.nansum((angles_of(found)[:, None] - true_deg) ** 2, axis=-1)
+    errors_deg: list[float] = np.sqrt(squares.min(axis=1)).tolist()
+    return errors_deg
