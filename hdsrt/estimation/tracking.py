@@ -74,7 +74,8 @@ class Tracker:
             self._filters, len(identities), measured, len(paths), dt_s, self._report
         )
 
-        tracks, alive = [], []
+        tracks: list[Track] = []
+        alive: list[int] = []
         for index, row in enumerate(self._report[:count].tolist()):
             az, el, az_std, el_std, az_rate, el_rate, unseen_s, seen_as = row
             if index == len(identities):

@@ -28,10 +28,16 @@ LAG_FORGETTING = 1.5  # The covariance grows by this in each slot that lags.
 
 # The gate: a path may lie this far from its track's prediction, beside its own deviations.
 GATE_SIGMAS = 5.0
+MOST_GATE_STD_DEG = 3.0  # Or a path at the rim, whose angle is unknown, would fit every track.
 GATE_DEG = 1.0
 TURN_DPS = 400.0  # The sharpest turn between two slots, up to MOST_TURN_DEG.
 MOST_TURN_DEG = 10.0
 UNSEEN_DPS = 30.0  # How fast the gate of a coasting track widens.
+
+# Paths this close may be estimated as one. Its error repeats from slot to slot instead of
+# averaging out, so it counts several times over.
+BLEND_DEG = 0.5
+BLEND_SIGMAS = 3.0
 
 FILTER = np.dtype(
     [
@@ -138,14 +144,30 @@ def likeliest_pair(
             if track["path"] >= 0 or path["taken"]:
                 continue
             reach_deg = gate_deg + UNSEEN_DPS * track["unseen_s"]
-            az_share = (path["az"] - track["state"][0]) / (reach_deg + GATE_SIGMAS * path["az_std"])
-            el_share = (path["el"] - track["state"][1]) / (reach_deg + GATE_SIGMAS * path["el_std"])
+            az_reach_deg = reach_deg + GATE_SIGMAS * min(path["az_std"], MOST_GATE_STD_DEG)
+            el_reach_deg = reach_deg + GATE_SIGMAS * min(path["el_std"], MOST_GATE_STD_DEG)
+            az_share = (path["az"] - track["state"][0]) / az_reach_deg
+            el_share = (path["el"] - track["state"][1]) / el_reach_deg
             if az_share * az_share + el_share * el_share < 1:
                 w0, w1, l00, _, l11 = innovation(track, path)
                 cost = (2 + w0 * w0 + w1 * w1) ** 2 * l00 * l11
                 if cost < least:
                     least, pair = cost, (i, j)
     return pair
+
+
+@inner_kernel
+def allow_for_blend(filters: Records, tracks: int, path: np.void) -> None:
+    """Distrust a path beside a track that found none: it may be two crossing paths seen as one.
+
+    Such a blend lies between the two, and a track that followed it would lose its own rate.
+    """
+    for i in range(tracks):
+        x = filters[i]["state"]
+        apart_deg = math.sqrt((path["az"] - x[0]) ** 2 + (path["el"] - x[1]) ** 2)
+        if filters[i]["path"] < 0 and apart_deg < BLEND_DEG:
+            path["az_std"] += BLEND_SIGMAS * apart_deg
+            path["el_std"] += BLEND_SIGMAS * apart_deg
 
 
 @kernel
@@ -177,8 +199,12 @@ def step(
         i, j = likeliest_pair(filters, tracks, measured, paths, dt_s)
         if i < 0:
             break
-        correct(filters[i], measured[j])
         filters[i]["path"], filters[i]["unseen_s"], measured[j]["taken"] = j, 0.0, 1
+    for i in range(tracks):
+        if filters[i]["path"] >= 0:
+            path = measured[filters[i]["path"]]
+            allow_for_blend(filters, tracks, path)
+            correct(filters[i], path)
 
     for j in range(paths):
         path = measured[j]
