@@ -13,10 +13,10 @@ from hdsrt.model.impairments import PERFECT, Impairments
 from hdsrt.model.layout import Layout
 from hdsrt.model.motion import REFERENCE_PATHS, Motion, MovingPath, MovingPaths
 from hdsrt.model.simulation import Simulation
+from hdsrt_drivers.pacing import sleep_until
 
 # How long slots wait for a slow reader before they are lost, as in a radio's receive buffer.
 BUFFER_S = 0.1
-_LONGEST_SLEEP_S = 0.02
 
 
 class PathListOptions(DriverOptions):
@@ -72,7 +72,7 @@ class SimulatedDriver(Driver[SimulatedOptions]):
                 true_deg=simulation.scene(number).angles_deg,
             )
             if self.options.paced:
-                _sleep_until(start_s + number * slot_s, stop)
+                sleep_until(start_s + number * slot_s, stop)
             if stop.is_set():
                 return
             yield slot
@@ -94,9 +94,3 @@ def _motion(options: SimulatedOptions, directory: Path) -> Motion:
     trace = read_path_list(directory / options.path_list.file.expanduser())
     playing = options.path_list.model_dump(exclude={"file"})
     return TracedPaths(trace, snr_db=options.snr_db, **playing)
-
-
-def _sleep_until(due_s: float, stop: Event) -> None:
-    # Not ``stop.wait``: a signal handler that sets the event while it holds its lock would hang.
-    while (wait_s := due_s - time.monotonic()) > 0 and not stop.is_set():
-        time.sleep(min(wait_s, _LONGEST_SLEEP_S))

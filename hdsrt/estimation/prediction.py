@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from hdsrt.estimation.results import Track
 
 # What a prediction allows for, since a track does not say how well it knows its rates: the
-# deviation of a settled track's rate in the reference setting, and of a walker's acceleration.
+# error of a weak path's rate, and the acceleration of a panel in a walker's hand.
 RATE_STD_DPS = 2.0
 ACCELERATION_STD_DPS2 = 50.0
 

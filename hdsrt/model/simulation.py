@@ -36,9 +36,8 @@ class Simulation:
         self, layout: Layout, motion: Motion, impairments: Impairments = PERFECT, seed: int = 0
     ) -> None:
         self.layout = layout
-        self.slots = (
-            None if math.isinf(motion.duration_s) else int(motion.duration_s / layout.slot_s) + 1
-        )
+        last = motion.duration_s / layout.slot_s
+        self.slots = None if math.isinf(last) else int(round(last, 6)) + 1
         self._motion = motion
         self._rng = np.random.Generator(np.random.SFC64(seed))  # Noise is most of a slot's cost.
         self._transmitter = Transmitter.random(layout.streams, self._rng)

@@ -192,7 +192,7 @@ def step(
         path["taken"] = not abs(path["az"]) + abs(path["el"]) < math.inf
     for i in range(tracks):
         predict(filters[i], dt_s)
-        filters[i]["unseen_s"] += abs(dt_s)
+        filters[i]["unseen_s"] += abs(dt_s) or 1e-3  # Tracks age even if the clock stands still.
         filters[i]["path"] = -1
 
     while True:
@@ -220,9 +220,14 @@ def step(
 
     for i in range(tracks):
         track = filters[i]
+        # A track is as sure as its path at least, which P forgets to rounding over long slots.
+        path = measured[track["path"]]
+        most_std_deg = (path["az_std"], path["el_std"]) if track["path"] >= 0 else (90.0, 90.0)
         for axis in range(2):
             report[i, axis] = min(max(track["state"][axis], -90.0), 90.0)
-            report[i, axis + 2] = math.sqrt(track["covariance"][axis, axis])
+            report[i, axis + 2] = min(
+                math.sqrt(track["covariance"][axis, axis]), most_std_deg[axis]
+            )
             report[i, axis + 4] = track["state"][axis + 2]
         report[i, 6] = track["unseen_s"]
         report[i, 7] = track["path"]
