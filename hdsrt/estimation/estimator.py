@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.methods import Options, UnknownPhase, build_method
+from hdsrt.estimation.methods import MAX_MISFIT, Options, UnknownPhase, build_method
 from hdsrt.estimation.results import Estimate
 from hdsrt.model.arrays import Bools, Complexes
 from hdsrt.model.channel import Receiver
@@ -26,6 +26,7 @@ class Estimator:
         track: treat slots as one stream: start from the last slot's paths, and keep tracks.
         field_of_view: where to place a direction that wide spacing makes ambiguous.
         max_paths: the most paths that a slot's model may hold.
+        max_misfit: the share of the signal that may stay unexplained before a slot is ``poor_fit``.
         bias_correction: use Theorem 1 in the methods that form a MUSIC spectrum from Q(u).
         compiled: run the compiled kernels; without, their plain NumPy reference.
     """
@@ -40,11 +41,19 @@ class Estimator:
         track: bool = False,
         field_of_view: FieldOfView | None = None,
         max_paths: int = 8,
+        max_misfit: float = MAX_MISFIT,
         bias_correction: bool = True,
         compiled: bool = True,
     ) -> None:
         options = Options(
-            paths, max_paths, unknown_phase, track, field_of_view, bias_correction, compiled
+            paths=paths,
+            max_paths=max_paths,
+            max_misfit=max_misfit,
+            unknown_phase=unknown_phase,
+            track=track,
+            field_of_view=field_of_view,
+            bias_correction=bias_correction,
+            compiled=compiled,
         )
         self.layout = layout
         self._shape = layout.shape

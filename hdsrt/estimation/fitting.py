@@ -9,7 +9,7 @@ import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.estimation.detection import FALSE_REPORT, FALSE_TRIAL, noise_edge, thresholds
-from hdsrt.estimation.engine import NOISE_FLOOR, Cycles, Engine, Fit
+from hdsrt.estimation.engine import NOISE_FLOOR, Cycles, Engine, Fit, PathFit
 from hdsrt.estimation.grid import Grid
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.reference import ReferenceEngine
@@ -18,11 +18,8 @@ from hdsrt.model.codebook import Codebook
 from hdsrt.model.shift_pair import find_shift_pair
 from hdsrt.model.whitening import Whitening
 
-# Above this misfit a slot is a poor fit. 4-bit shifters with element errors of 5 degrees and
-# 0.5 dB leave 0.025; one chain in eight turned by 90 degrees leaves 0.2.
-MOST_MISFIT = 0.06
-# A path with this share of the strongest one's gain is more than a tolerable misfit can fake.
-_BEYOND_GHOSTS = MOST_MISFIT / 2
+# A path with this share of all that paths explain is more than a tolerable misfit can fake.
+_BEYOND_GHOSTS = 0.04
 # Paths that overlap more than this are within 1/30 of a beam width: one path, reported twice.
 _MOST_OVERLAP = 300.0
 # With fewer rows or streams, several paths can hide each other's eigenvalues; always search.
@@ -43,11 +40,8 @@ class Explanation(NamedTuple):
     fit: Fit
     noise: float
     misfit: float
+    is_poor: bool
     searched: bool
-
-    @property
-    def is_poor(self) -> bool:
-        return self.misfit > MOST_MISFIT
 
 
 class Fitter:
@@ -57,7 +51,7 @@ class Fitter:
         self.codebook, self.streams = codebook, streams
         self.whitening = self._complete = Whitening.of(codebook)
         self.rank = self._complete_rank = self._complete.rank
-        self._wanted = options.paths or 0
+        self._wanted, self._max_misfit = options.paths or 0, options.max_misfit
         self._most = max(options.max_paths, self._wanted)
         if self.rank <= max(self._wanted, 1):
             raise InputError(
@@ -153,26 +147,27 @@ class Fitter:
 
     def _pruned(self, fit: Fit, chance: float, steps: int) -> Fit:
         """Drop the least of the insignificant paths and refit, until every path is significant."""
-        while fit.paths:
-            rows_left = self.rank - len(fit.paths)
-            of_residual, of_spill = thresholds(self.codebook.panel, rows_left, self.streams, chance)
-            beyond_ghosts = _BEYOND_GHOSTS * max([path.gain for path in fit.paths])
-            failing = [
-                path
-                for path in fit.paths
-                if not (
-                    path.gain > of_residual * (path.gain + fit.residual)
-                    and (
-                        path.gain > of_spill * (path.gain + path.spill) or path.gain > beyond_ghosts
-                    )
-                    and path.overlap < _MOST_OVERLAP
-                )
-            ]
-            if not failing:
-                break
+        while failing := self._insignificant(fit, chance):
             least = min(failing, key=lambda path: path.gain)
             fit = self.engine.refine([path[:2] for path in fit.paths if path is not least], steps)
         return fit
+
+    def _insignificant(self, fit: Fit, chance: float) -> list[PathFit]:
+        """The paths that noise, an imperfect array or a neighbour could have faked."""
+        rows_left = self.rank - len(fit.paths)
+        of_residual, of_spill = thresholds(self.codebook.panel, rows_left, self.streams, chance)
+        beyond_ghosts = _BEYOND_GHOSTS * (fit.total - fit.residual)
+        failing = []
+        for path in fit.paths:
+            # Any direction at all takes one row's worth of the residual.
+            above = path.gain - fit.residual / rows_left
+            # That share of the fitted signal is noise too, and hides as much of the spill.
+            spill = path.spill * path.gain / above if above > 0 else math.inf
+            beats_noise = path.gain > of_residual * (path.gain + fit.residual)
+            beats_ghosts = above > of_spill * (above + spill) or above > beyond_ghosts
+            if not (beats_noise and beats_ghosts and path.overlap < _MOST_OVERLAP):
+                failing.append(path)
+        return failing
 
     def _judged(self, fit: Fit, top: float, rest: float, searched: bool) -> Explanation:
         """Split the residual, of top eigenvalue ``top``, into noise and unexplained signal."""
@@ -183,7 +178,7 @@ class Fitter:
         # The edge scatters more, relative to itself, the smaller the matrix.
         clear = max(_CLEAR_OF_EDGE, 1 + 16 / (rows + streams))
         if edge == 0 or top <= max(clear * edge * rest, NOISE_FLOOR * fit.total):
-            return Explanation(fit, noise, 0.0, searched)
+            return Explanation(fit, noise, 0.0, False, searched)
         # An imperfect array leaves one singular vector per path; the noise is what lies below.
         taken = max(min(count, streams // 2, rows // 2), 1)
         if taken > 1:
@@ -192,7 +187,7 @@ class Fitter:
         unexplained = max(top - (rows + streams) * noise, 0.0)
         explained = max(fit.total - fit.residual, 0.0)
         misfit = unexplained / (unexplained + explained) if unexplained else 0.0
-        return Explanation(fit, noise, misfit, searched)
+        return Explanation(fit, noise, misfit, misfit > self._max_misfit, searched)
 
     def _select(self, present: Bools | None) -> None:
         if present is None:

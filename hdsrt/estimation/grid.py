@@ -57,6 +57,11 @@ class Grid:
         lines, length = self.shape
         return round(cycles[1] * lines) % lines * length + round(cycles[0] * length) % length
 
+    def cycles(self, cell: int) -> Cycles:
+        """The direction of the cell at a flat index."""
+        iz, ix = divmod(cell, self.shape[1])
+        return ix / self.shape[1], iz / self.shape[0]
+
     def peak(self, spectrum: Reals) -> tuple[Cycles, float]:
         """Where a spectrum over the grid is highest, between cells, and its highest cell."""
         lines, length = self.shape

@@ -12,6 +12,9 @@ from hdsrt.model.geometry import FieldOfView
 
 UnknownPhase = Literal["pilot", "chain", "both"]
 MOST_PATHS = 16
+# 4-bit shifters with element errors of 5 degrees and 0.5 dB leave a misfit under 0.03, and one
+# chain in eight turned by 90 degrees leaves about 0.15.
+MAX_MISFIT = 0.1
 
 # Named rather than imported, so that a process loads only the method that it runs.
 METHODS = {
@@ -29,6 +32,7 @@ class Options:
 
     paths: int | None = None
     max_paths: int = 8
+    max_misfit: float = MAX_MISFIT
     unknown_phase: UnknownPhase | None = None
     track: bool = False
     field_of_view: FieldOfView | None = None
@@ -39,6 +43,8 @@ class Options:
         for name, count in (("paths", self.paths), ("max_paths", self.max_paths)):
             if count is not None and not (isinstance(count, int) and 1 <= count <= MOST_PATHS):
                 raise InputError(f"{name} must be an integer from 1 to {MOST_PATHS}, not {count!r}")
+        if not 0 < self.max_misfit < 1:
+            raise InputError(f"max_misfit must lie between 0 and 1, not {self.max_misfit}")
         if self.unknown_phase not in (None, *get_args(UnknownPhase)):
             raise InputError(
                 f"unknown_phase must be pilot, chain or both, not {self.unknown_phase!r}"

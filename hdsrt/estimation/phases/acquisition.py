@@ -1,0 +1,71 @@
+"""Finds one path and rough phases from a slot's first singular vector y.
+
+In the right direction ``Z[t, q] = conj(b[t, q]) y[t, q]`` has the phase ``alpha_t + beta_q``. So
+rows that share a phase are added as they are, and the sums are added by modulus.
+"""
+
+import numpy as np
+
+from hdsrt.estimation.grid import Grid
+from hdsrt.estimation.methods import UnknownPhase
+from hdsrt.model.arrays import Complexes, Ints, Reals
+
+# With both phases unknown, a cheap statistic names this many cells for the exact one.
+_SHORTLIST = 48
+_ALTERNATIONS = 3
+_CELLS_PER_BLOCK = 4096
+
+
+def likely_cells(grid: Grid, vector: Complexes, unknown: UnknownPhase, count: int) -> Ints:
+    """The ``count`` best cells of the grid for ``vector``, (pilots, chains), in no order."""
+    response = grid.response.reshape(*vector.shape, -1)
+    vector = vector.conj().astype(np.complex64)
+    if unknown == "both":
+        count = max(count, _SHORTLIST)
+        starts = range(0, response.shape[2], _CELLS_PER_BLOCK)
+        blocks = (response[:, :, start : start + _CELLS_PER_BLOCK] for start in starts)
+        merit = np.concatenate([_rank_one_merit(block, vector) for block in blocks])
+        merit *= grid.weight.ravel() > 0
+    else:
+        if unknown == "chain":
+            response, vector = response.swapaxes(0, 1), np.ascontiguousarray(vector.T)
+        merit = np.abs(vector[:, None] @ response).sum(axis=(0, 1)) ** 2 * grid.weight.ravel()
+    count = min(count, len(merit))
+    return np.argpartition(merit, -count)[-count:]
+
+
+def align(grid: Grid, vector: Complexes, unknown: UnknownPhase, cells: Ints) -> tuple[Reals, Reals]:
+    """For each cell, the share of ``vector`` that it explains, and with which phases (rows,)."""
+    response = grid.response[:, cells].T
+    products = response.conj().reshape(-1, *vector.shape) * vector
+    if unknown == "pilot":
+        turns = np.repeat(products.sum(axis=2, keepdims=True), vector.shape[1], axis=2)
+    elif unknown == "chain":
+        turns = np.repeat(products.sum(axis=1, keepdims=True), vector.shape[0], axis=1)
+    else:
+        by_chain = np.linalg.svd(products, full_matrices=False)[2][:, :1]
+        for _ in range(_ALTERNATIONS):
+            by_pilot = _unit((products * _unit(by_chain).conj()).sum(axis=2, keepdims=True))
+            by_chain = (products * by_pilot.conj()).sum(axis=1, keepdims=True)
+        turns = by_pilot * by_chain
+    phases_rad = np.angle(turns)
+    match = np.abs((products * np.exp(-1j * phases_rad)).sum(axis=(1, 2))) ** 2
+    most = np.vecdot(response, response).real * np.vdot(vector, vector).real
+    return match / np.maximum(most, 1e-30), phases_rad.reshape(len(cells), -1)
+
+
+def _rank_one_merit(response: Complexes, conjugate: Complexes) -> Reals:
+    """``|Z^H Z|^2 / |Z|^4`` off the diagonal, per cell: large where Z's phases have rank one.
+
+    Each entry of Z keeps only its phase, or a few strong rows would look like rank one anywhere.
+    """
+    products = _unit(response * conjugate[:, :, None])
+    merit = np.zeros(response.shape[2], dtype=np.float32)
+    for q in range(1, response.shape[1]):
+        merit += np.sum(np.abs((products[:, :q] * products[:, q, None].conj()).sum(axis=0)) ** 2, 0)
+    return merit
+
+
+def _unit(values: Complexes) -> Complexes:
+    unit: Complexes = values * (1 / (np.abs(values) + np.float32(1e-30)))
+    return unit
