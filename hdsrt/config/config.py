@@ -12,7 +12,7 @@ from hdsrt.config.tables import GENERATOR_KEYS, SecurityTable, Tables
 from hdsrt.errors import InputError
 from hdsrt.io.calibration import Calibration, Corrections, read_calibration, read_element_gains
 from hdsrt.io.capture import CodebookFile, read_codebook
-from hdsrt.io.driver import Driver, find_driver
+from hdsrt.io.driver import Driver, DriverOptions, find_driver
 from hdsrt.io.keys import (
     ClientKeys,
     ServiceKeys,
@@ -92,17 +92,19 @@ class Config:
                 **table.model_dump(exclude={"paths", "field_of_view"}),
             )
 
-    def build_driver(self) -> Driver[Any]:
-        """The driver, with its options checked. No hardware is touched yet."""
-        with self.blame("driver", "kind"):
-            kind = find_driver(self.driver.kind)
+    def driver_options(self) -> DriverOptions:
+        """The keys of [driver] beside ``kind``, as that driver checks them."""
+        options_type = self._driver_type().options_type
         try:
-            options = kind.options_type.model_validate(self.driver.options)
+            return options_type.model_validate(self.driver.options)
         except ValidationError as error:
-            raise self._origin.explain(error, kind.options_type, ("driver",)) from error
-        layout = self.layout()
+            raise self._origin.explain(error, options_type, ("driver",)) from error
+
+    def build_driver(self) -> Driver[Any]:
+        """The driver. No hardware is touched yet."""
+        driver_type, options, layout = self._driver_type(), self.driver_options(), self.layout()
         with self.blame("driver"):
-            return kind(layout, options, self.directory)
+            return driver_type(layout, options, self.directory)
 
     def build_sender(self) -> Sender:
         """The driver's connection to the service."""
@@ -153,6 +155,10 @@ class Config:
         except (InputError, OSError) as error:
             raise InputError(self._origin.line(location, str(error))) from error
 
+    def _driver_type(self) -> type[Driver[Any]]:
+        with self.blame("driver", "kind"):
+            return find_driver(self.driver.kind)
+
     def _codebook_file(self) -> CodebookFile:
         table = self.array
         if table.codebook is not None:
@@ -161,7 +167,7 @@ class Config:
         with self.blame("array"):
             panel = Panel(table.nx, table.nz, table.spacing)
             check_codebook_size(table.pilots, panel.elements, table.chains)
-            arguments = table.model_dump(include=set(GENERATOR_KEYS - {"nx", "nz", "spacing"}))
+            arguments = table.model_dump(include=GENERATOR_KEYS)
             return CodebookFile(generate_codebook(panel, **arguments))
 
     def _lay_out(self, file: CodebookFile) -> Layout:

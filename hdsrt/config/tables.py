@@ -20,9 +20,11 @@ from hdsrt.io import sockets
 from hdsrt.model.architectures import Architecture
 from hdsrt.model.geometry import FieldOfView
 
-GENERATOR_KEYS = frozenset(
-    ["nx", "nz", "spacing", "chains", "pilots", "architecture", "switch_share", "shift_pair", "phase_bits", "dead_elements", "seed"]
-)
+PANEL_KEYS = {"nx", "nz", "spacing"}
+GENERATOR_KEYS = {
+    *("chains", "pilots", "architecture", "switch_share"),
+    *("shift_pair", "phase_bits", "dead_elements", "seed"),
+}
 
 
 def _not_boolean(value: object) -> object:
@@ -92,7 +94,7 @@ class ArrayTable(Table):
 
     @model_validator(mode="after")
     def _one_source_of_weights(self) -> Self:
-        unused = ", ".join(sorted(GENERATOR_KEYS & self.model_fields_set))
+        unused = ", ".join(sorted((PANEL_KEYS | GENERATOR_KEYS) & self.model_fields_set))
         if self.codebook is not None and unused:
             raise ValueError(f"the codebook file already fixes {unused}; remove one or the other")
         return self
@@ -141,7 +143,7 @@ class ServiceTable(Table):
     updates: Endpoint = sockets.UPDATES
     metrics: Annotated[str, AfterValidator(_address)] = sockets.METRICS
     deadline_s: Seconds | None = None
-    backlog_s: Seconds = 0.05
+    backlog_s: Seconds = 0.1
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
 

@@ -1,8 +1,8 @@
 """Sends a driver's slots to the service, without ever making the driver wait."""
 
-import time
 from collections import Counter
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Mapping
+from contextlib import closing
 from threading import Event
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from hdsrt.io import sockets
 from hdsrt.io.driver import Driver, Slot
 from hdsrt.io.keys import ClientKeys
 from hdsrt.io.logs import LimitedLog
+from hdsrt.io.runs import slots_with_runs
 from hdsrt.io.wire import ObservationEncoder
 from hdsrt.io.wire.observations import slot_bytes
 from hdsrt.model.layout import Layout
@@ -99,27 +100,15 @@ def drive(
             ``Recorder.write`` takes them.
     """
     sender.await_service()
-    run, last_number = 0, None
+    last_run = None
     trouble: Counter[str] = Counter()
-    before_run: Counter[str] = Counter()
-    slots = driver.slots(stop)
-    try:
-        for slot in slots:
-            if last_number is None or slot.number <= last_number:
-                run, before_run = _next_run(run), trouble
-            last_number = slot.number
+    before_run = trouble
+    with closing(slots_with_runs(driver, stop)) as slots:
+        for slot, run in slots:
+            if run != last_run:
+                last_run, before_run = run, trouble
             if driver.events or sender.unsent:
                 trouble = driver.events + Counter(unsent=sender.unsent)
-            sender.send(slot, run, trouble and trouble - before_run)
+            sender.send(slot, run, trouble - before_run if trouble else None)
             if on_slot is not None:
                 on_slot(slot, run)
-            if stop.is_set():
-                break
-    finally:
-        if isinstance(slots, Generator):
-            slots.close()  # Lets go of the hardware now, also after an error.
-
-
-def _next_run(last: int) -> int:
-    """Unix microseconds: new after any restart, and still exact in a JavaScript number."""
-    return max(time.time_ns() // 1000, last + 1)

@@ -58,7 +58,7 @@ def connect(socket: Socket, endpoint: str) -> None:
     try:
         socket.connect(endpoint)
     except zmq.ZMQError as error:
-        raise InputError(f"cannot connect to {endpoint}: {zmq.strerror(error.errno)}") from error
+        raise InputError(f"cannot connect to {endpoint}: {error.strerror}") from error
 
 
 def bind(socket: Socket, endpoint: str) -> str:

@@ -82,9 +82,9 @@ class Assembler:
         self._ledger.open_slots -= 1
         self._free.append(slot)  # Last in, first out: the warmest buffer serves the next slot.
 
-    def drop(self, *, keep: int) -> None:
-        """Drop the slots in ``ready``, but for the newest ``keep``."""
-        while len(self.ready) > keep:
+    def drop(self, count: int) -> None:
+        """Drop the oldest slots in ``ready``."""
+        for _ in range(count):
             self.finish(self.ready.popleft(), "dropped")
 
     def close_all(self, now_ns: int) -> None:
@@ -108,9 +108,7 @@ class Assembler:
         while self._order and self._order[-1] - number > FAR:
             self._discard_newest()  # The stream went on where it was, so that number was corrupt.
         if not self._free:
-            if not self.ready:
-                self._make_room(number, now_ns)
-            self.drop(keep=max(len(self.ready) - 1, 0))
+            self._make_room(number, now_ns)
         slot = self._open[number] = self._free.pop()
         slot.begin(observation, now_ns)
         insort(self._order, number)
@@ -118,8 +116,11 @@ class Assembler:
         return slot
 
     def _make_room(self, number: int, now_ns: int) -> None:
-        if number > self._order[0]:
+        if self.ready:
+            self.drop(1)
+        elif number > self._order[0]:
             self._close_oldest(now_ns)
+            self.drop(1)
         else:  # Closing any would pass the slot that is about to begin.
             self._discard_newest("dropped")
 

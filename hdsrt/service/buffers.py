@@ -19,7 +19,8 @@ class SlotBuffer:
     """
 
     def __init__(self, shape: tuple[int, int, int]) -> None:
-        self.samples = np.zeros(shape, dtype=np.complex64)
+        # Not zeros, whose pages would be taken only once a backlog needs them.
+        self.samples = np.full(shape, 0, dtype=np.complex64)
         self._parts = self.samples.view(np.float32)
         self._all_parts = self._parts.reshape(-1)
         self._all_rows = (1 << shape[0] * shape[1]) - 1

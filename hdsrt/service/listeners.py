@@ -26,19 +26,16 @@ _EVENTS: dict[int, PeerEvent] = {
 }
 
 
-def most_message_bytes(layout: Layout) -> int:
-    """Room for a slot sent in double precision by mistake, so that the log can say so."""
-    return max(SMALLEST_MESSAGE_LIMIT, 2 * slot_bytes(layout) + (1 << 16))
-
-
 class Listeners:
     """The PULL socket ``observations`` and the PUB socket ``updates``, both yet to be bound."""
 
     def __init__(self, layout: Layout, keys: ServiceKeys | None) -> None:
         self._context = zmq.Context()
         self.observations = sockets.open_socket(self._context, zmq.PULL)
-        self.observations.maxmsgsize = most_message_bytes(layout)
-        self.observations.rcvhwm = max(2, QUEUE_BYTES_PER_DRIVER // most_message_bytes(layout))
+        # Room for a slot sent in double precision by mistake, so that the log can say so.
+        self.most_message_bytes = max(SMALLEST_MESSAGE_LIMIT, 2 * slot_bytes(layout) + (1 << 16))
+        self.observations.maxmsgsize = self.most_message_bytes
+        self.observations.rcvhwm = max(2, QUEUE_BYTES_PER_DRIVER // self.most_message_bytes)
         self.observations.rcvbuf = _KERNEL_BYTES
         self.updates = sockets.open_socket(self._context, zmq.PUB)
         self.updates.maxmsgsize = _MOST_SUBSCRIPTION_BYTES
@@ -78,7 +75,7 @@ class Listeners:
     def events(self) -> Iterator[tuple[Peer, PeerEvent]]:
         """What happened to connections since the last call."""
         for peer, monitor in self._monitors.items():
-            while monitor.get(zmq.EVENTS):
+            while monitor.poll(0):
                 yield peer, _EVENTS[parse_monitor_message(monitor.recv_multipart())["event"]]
 
     def _monitor(self, socket: sockets.Socket, name: str) -> sockets.Socket:

@@ -1,12 +1,13 @@
 """The one loop that every slot goes through. It has no hand-over between threads to wait for."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
 from threading import Event
 from time import monotonic_ns
 
 from hdsrt.service.assembler import Assembler
-from hdsrt.service.buffers import SlotBuffer
 from hdsrt.service.intake import Intake
+from hdsrt.service.publisher import Publisher
+from hdsrt.service.reporter import Reporter
 
 # However fast messages come, reading them pauses after this long so that a slot is published.
 LONGEST_DRAIN_NS = 5_000_000
@@ -21,48 +22,55 @@ class Backlog:
     """
 
     def __init__(self, limit_ns: int, now_ns: int) -> None:
-        self.limit_ns = limit_ns
         self.idle_ns = now_ns
+        self._limit_ns = limit_ns
         self._overloaded_until_ns = now_ns
+        self._dropped_over_published = 0
 
-    def is_overload(self, now_ns: int) -> bool:
-        if now_ns - self.idle_ns > self.limit_ns:
-            # It lasts a while, since old messages keep coming from the buffers of a sender.
-            self._overloaded_until_ns = now_ns + self.limit_ns
-        return now_ns < self._overloaded_until_ns
+    def surplus(self, waiting: int, now_ns: int) -> int:
+        """How many of the slots that wait to drop, before the next one is published."""
+        # Overload outlasts its cause a little, since old messages keep coming out of a sender's
+        # buffers; and it goes on for as long as most slots are dropped.
+        over_ns = now_ns - self._overloaded_until_ns
+        goes_on = 0 <= over_ns < self._limit_ns and self._dropped_over_published > 0
+        if goes_on or now_ns - self.idle_ns > self._limit_ns:
+            self._overloaded_until_ns, self._dropped_over_published = now_ns + self._limit_ns, 0
+        elif over_ns < 0:
+            self._dropped_over_published += (waiting - 1) - 1
+        else:
+            return 0
+        return waiting - 1
 
 
-def run_pipeline(
-    intake: Intake,
-    assembler: Assembler,
-    backlog: Backlog,
-    publish: Callable[[SlotBuffer], None],
-    tick: Callable[[int], int],
-    stop: Event,
-) -> None:
-    """Read all that has come, publish one slot, and again, until ``stop`` is set.
+@dataclass
+class Pipeline:
+    intake: Intake
+    assembler: Assembler
+    publisher: Publisher
+    reporter: Reporter
+    backlog_ns: int
 
-    Args:
-        tick: called with the time between slots, no sooner than the time that it returned last.
-    """
-    ready, drain_ns, tick_ns = assembler.ready, LONGEST_DRAIN_NS, 0
-    while not stop.is_set():
-        drained = intake.drain(monotonic_ns() + drain_ns)
-        now_ns = monotonic_ns()
-        due_ns = assembler.release(now_ns, 0 if drained else backlog.limit_ns)
-        overload = backlog.is_overload(now_ns)
-        if ready:
-            if overload:
-                assembler.drop(keep=1)
-            publish(ready.popleft())
-            # A slow method leaves more to read, and reading must keep up for slots to be fresh.
-            drain_ns = max(LONGEST_DRAIN_NS, monotonic_ns() - now_ns)
-        elif drained and now_ns < tick_ns:
-            timeout_ms = (min(tick_ns, due_ns or tick_ns) - now_ns) // 1_000_000 + 1
-            intake.wait(timeout_ms)
-            # A wait that overran was a stall of this process, with messages ageing meanwhile.
-            backlog.idle_ns = min(monotonic_ns(), now_ns + timeout_ms * 1_000_000)
-        if now_ns >= tick_ns:
-            tick_ns = tick(now_ns)
-    assembler.close_all(monotonic_ns())
-    assembler.drop(keep=0)
+    def run(self, stop: Event) -> None:
+        """Read all that has come, publish one slot, and again, until ``stop`` is set."""
+        intake, assembler = self.intake, self.assembler
+        backlog = Backlog(self.backlog_ns, monotonic_ns())
+        drain_ns, tick_ns = LONGEST_DRAIN_NS, self.reporter.tick(monotonic_ns())
+        while not stop.is_set():
+            drained = intake.drain(monotonic_ns() + drain_ns)
+            now_ns = monotonic_ns()
+            due_ns = assembler.release(now_ns, 0 if drained else self.backlog_ns)
+            if assembler.ready:
+                assembler.drop(backlog.surplus(len(assembler.ready), now_ns))
+                self.publisher.publish(assembler.ready.popleft())
+                # A slow method leaves more to read, and only reading it all keeps slots fresh.
+                drain_ns = max(LONGEST_DRAIN_NS, monotonic_ns() - now_ns)
+            elif drained:
+                timeout_ms = max((min(tick_ns, due_ns or tick_ns) - now_ns) // 1_000_000 + 1, 0)
+                intake.wait(timeout_ms)
+                # A wait that overran was a stall of this process, with messages ageing meanwhile.
+                backlog.idle_ns = min(monotonic_ns(), now_ns + timeout_ms * 1_000_000)
+            if now_ns >= tick_ns:
+                tick_ns = self.reporter.tick(now_ns)
+        assembler.close_all(monotonic_ns())
+        assembler.drop(len(assembler.ready))
+        self.reporter.sign_off(monotonic_ns())

@@ -5,9 +5,9 @@ import time
 from hdsrt.io.logs import LimitedLog
 from hdsrt.io.wire import ServiceStatus, encode_status
 from hdsrt.io.wire.status import State
-from hdsrt.service.http import Health
 from hdsrt.service.ledger import Ledger
 from hdsrt.service.listeners import Listeners
+from hdsrt.service.pages import Pages
 
 TICK_NS = 50_000_000
 STATUS_EVERY_NS = 1_000_000_000
@@ -22,14 +22,14 @@ class Reporter:
         slot_s: float,
         listeners: Listeners,
         ledger: Ledger,
-        health: Health,
+        pages: Pages,
         log: LimitedLog,
     ) -> None:
         self._array = array
         self._silent_after_ns = max(STATUS_EVERY_NS, int(2 * slot_s * 1e9))
         self._listeners = listeners
         self._ledger = ledger
-        self._health = health
+        self._pages = pages
         self._log = log
         self._status_due_ns = 0
         self._messages = self._dropped = 0
@@ -37,15 +37,19 @@ class Reporter:
 
     def tick(self, now_ns: int) -> int:
         """Do what is due, and return when to call again."""
-        self._health.beat_s = now_ns / 1e9
+        self._pages.beat_s, self._pages.ready = now_ns / 1e9, True
         self._note_connections()
         if now_ns >= self._status_due_ns:
             self._status_due_ns = now_ns + STATUS_EVERY_NS
             self._note_drops()
-            self.send_status(self._update_state(now_ns), now_ns)
+            self._send_status(self._update_state(now_ns), now_ns)
         return min(now_ns + TICK_NS, self._status_due_ns)
 
-    def send_status(self, state: State, now_ns: int) -> None:
+    def sign_off(self, now_ns: int) -> None:
+        self._pages.ready = False
+        self._send_status("stopped", now_ns)
+
+    def _send_status(self, state: State, now_ns: int) -> None:
         ledger = self._ledger
         status = ServiceStatus(
             array=self._array,
@@ -86,7 +90,7 @@ class Reporter:
                 detail = "its key is not allowed, or only one side uses keys"
                 self._log.warning(f"{peer} refused", detail=detail)
             elif (peer, event) == ("driver", "disconnected"):
-                limit = self._listeners.observations.maxmsgsize
+                limit = self._listeners.most_message_bytes
                 detail = f"it left, or sent a message over the limit of {limit} bytes"
                 self._log.info("driver disconnected", detail=detail)
             else:

@@ -68,7 +68,7 @@ def unpack_from_topic(prefix: bytes, frame: bytes) -> Fields:
 def typed(value: object, kind: type[T], key: str) -> T:
     """``value``, which was sent under ``key``, if it is exactly of this kind."""
     if type(value) is not kind:
-        names = {dict: "map", tuple: "list", bytes: "bin"}
+        names: dict[type, str] = {dict: "map", tuple: "list", bytes: "bin"}
         expected = names.get(kind, kind.__name__)
         raise WireError("malformed", f"{key!r} must be of type {expected}, not {shown(value)}")
     return value
