@@ -1,0 +1,80 @@
+"""What the children of the demo do. Each imports only what it needs, and reports when ready."""
+
+import gc
+import json
+from collections.abc import Callable
+from contextlib import nullcontext
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hdsrt.io.logs import configure_logs
+from hdsrt.io.signals import StopSignals
+
+if TYPE_CHECKING:
+    from hdsrt.config import Config
+    from hdsrt.io.driver import Slot
+
+
+def service(link: Connection, signals: StopSignals, addresses: dict[str, str]) -> None:
+    """Reports the addresses that it has bound."""
+    from dataclasses import asdict
+
+    from hdsrt.service.server import serve
+
+    configure_logs("warning")
+    report = _reporter(link, signals)
+    serve(_config(addresses), signals.stop, lambda endpoints: report(asdict(endpoints)))
+
+
+def view(link: Connection, signals: StopSignals, endpoint: str, address: str) -> None:
+    """Reports the page's URL."""
+    from hdsrt.io.client import Subscriber
+    from hdsrt.view.server import serve_view
+
+    configure_logs("warning")
+    with Subscriber(endpoint, newest_only=True) as subscriber:
+        serve_view(subscriber, address, signals.stop, _reporter(link, signals))
+
+
+def driver(link: Connection, signals: StopSignals, record: Path | None, overwrite: bool) -> None:
+    """Waits for the service's endpoint, then sends as many slots as it is asked for, again and
+    again, and reports each one's number and true angles.
+    """
+    from hdsrt.io.sender import Sender, drive
+
+    configure_logs("warning")
+    config = _config({})
+    simulator = config.build_driver()
+    recorder = None if record is None else config.build_recorder(record, overwrite)
+    gc.freeze()
+    link.send(None)
+    sender = Sender(link.recv(), config.array.name, config.layout())
+    left = link.recv()
+
+    def after(slot: "Slot", run: int) -> None:
+        nonlocal left
+        if recorder is not None:
+            recorder.write(slot, run)
+        link.send((slot.number, slot.true_deg))
+        left = left - 1 or link.recv()
+
+    with recorder or nullcontext(), sender:
+        signals.started()
+        drive(simulator, sender, signals.stop, after)
+
+
+def _config(addresses: dict[str, str]) -> "Config":
+    """The defaults, which are the reference setting. The environment has no say in the demo."""
+    from hdsrt.config import parse_config
+
+    keys = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in addresses.items())
+    return parse_config("\n".join(["[service]", *keys]), name="demo")
+
+
+def _reporter(link: Connection, signals: StopSignals) -> Callable[[object], None]:
+    def report(message: object) -> None:
+        signals.started()
+        link.send(message)
+
+    return report

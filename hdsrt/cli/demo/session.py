@@ -1,0 +1,65 @@
+"""Starts the demo's processes in an order that loses nothing, and shows what comes of them."""
+
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+from hdsrt.cli.demo import roles
+from hdsrt.cli.demo.children import Child, ChildError
+from hdsrt.cli.demo.scoreboard import Scoreboard
+from hdsrt.cli.demo.stream import Stream
+from hdsrt.cli.screen import Screen
+from hdsrt.io.client import Subscriber
+
+
+def run_demo(
+    addresses: dict[str, str],
+    *,
+    slots: int | None,
+    as_json: bool,
+    record: Path | None,
+    overwrite: bool,
+    view_address: str | None,
+) -> None:
+    """``addresses`` holds the service's ``observations``, ``updates`` and ``metrics``."""
+    try:
+        with ExitStack() as children:
+            service = children.enter_context(Child(roles.service, addresses))
+            driver = children.enter_context(Child(roles.driver, record, overwrite))
+            driver.receive()
+            _say("Starting the service. The first start compiles the estimator, and takes longer.")
+            bound = service.receive()
+            _say(f"Updates:   {bound['updates']}\nMetrics:   http://{bound['metrics']}/metrics")
+            others = [service]
+            if view_address is not None:
+                view = children.enter_context(Child(roles.view, bound["updates"], view_address))
+                _say(f"Live view: {view.receive()}")
+                others.append(view)
+            driver.send(bound["observations"])
+            _follow(bound["updates"], driver, others, slots, as_json)
+    except ChildError as error:
+        sys.exit(f"hdsrt: {error}")
+
+
+def _follow(
+    endpoint: str, driver: Child, others: list[Child], slots: int | None, as_json: bool
+) -> None:
+    scoreboard = Scoreboard()
+    with Subscriber(endpoint) as subscriber:
+        stream = Stream(subscriber, driver, others, slots)
+        stream.await_subscription()
+        screen = Screen(subscriber.feeds, as_json, scoreboard.render)
+        try:
+            with screen:
+                for pair in stream:
+                    if pair is not None:
+                        scoreboard.add(*pair)
+                    screen.show(None if pair is None else pair[0])
+        finally:
+            if not screen.animated:
+                _say(str(scoreboard))
+            _say(f"{stream.published:,} slots published, {stream.lost:,} lost.")
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr)

@@ -1,0 +1,1 @@
+"""What a subscriber sees, for people: a table in the terminal and a page in the browser."""

@@ -1,0 +1,150 @@
+// Asks the view for its state ten times a second, and shows it. All that came over the wire goes
+// into the page as text, never as markup.
+
+const POLL_MS = 100;
+const PATIENCE_MS = 2000;
+const ELLIPSE_DEG = 5; // Deviations are magnified until a slot's are about this large.
+const POWER_RANGE_DB = 30;
+const VIEW_LOST = {
+  level: "stale",
+  title: "view lost",
+  advice: "This page cannot reach hdsrt view. It keeps trying.",
+};
+
+const find = (id) => document.getElementById(id);
+const chosen = () => Number.parseInt(location.hash.slice(1), 10) || 0;
+let shown = { index: -1, now_s: 0, history: [], zoom: 0 };
+
+function add(parent, tag, text = "") {
+  const node = parent.appendChild(document.createElement(tag));
+  node.textContent = text;
+  return node;
+}
+
+function fixed(value, digits) {
+  if (value === null || value === undefined || Number.isNaN(value)) return "–";
+  const places = { minimumFractionDigits: digits, maximumFractionDigits: digits };
+  return value.toLocaleString("en-US", places);
+}
+
+function showVerdict({ level, title, advice }, { name = "", endpoint = "", age_s = null } = {}) {
+  const age = age_s === null ? "" : ` The last update is ${fixed(age_s, 0)} s old.`;
+  document.body.dataset.level = level;
+  document.title = `${level === "stale" ? "STALE " : ""}${name} · hdsrt`;
+  find("state").textContent = title;
+  find("endpoint").textContent = level === "warning" ? advice : endpoint;
+  find("banner-title").textContent = `STALE: ${title}`;
+  find("banner-advice").textContent = advice + age;
+}
+
+function showArrays(feeds, index) {
+  const buttons = find("arrays").children;
+  while (buttons.length > feeds.length) buttons[feeds.length].remove();
+  feeds.forEach(({ name, verdict }, place) => {
+    const button = buttons[place] ?? add(find("arrays"), "button");
+    if (button.textContent !== name) button.textContent = name;
+    button.onclick = () => (location.hash = place);
+    button.title = verdict.title;
+    button.dataset.level = verdict.level;
+    button.setAttribute("aria-current", place === index);
+  });
+}
+
+function showFigures(feed, history) {
+  const show = (id, value, digits, trouble = false) => {
+    find(id).textContent = fixed(value, digits);
+    find(id).className = trouble ? "trouble" : "";
+  };
+  show("published", feed.published_per_s, 0);
+  show("lost", feed.lost_per_s, 0, feed.lost_per_s > 0);
+  show("median", quantile(history.map((point) => point.total_us), 0.5), 0);
+  show("misfit", 100 * feed.update?.misfit, 1, feed.update?.status === "poor_fit");
+  for (const [id, counts] of [["rejected", feed.rejected], ["events", feed.driver_events]]) {
+    const causes = Object.entries(counts).filter(([, count]) => count);
+    show(id, causes.reduce((sum, [, count]) => sum + count, 0), 0);
+    find(id).parentNode.title = causes.map((cause) => cause.join(": ")).join("\n");
+  }
+}
+
+function showDirections(directions, tracking) {
+  find("kind").textContent = tracking ? "Track" : "Path";
+  find("directions").replaceChildren();
+  for (const each of directions) {
+    const row = add(find("directions"), "tr");
+    row.className = each.coasting ? "coasting" : "";
+    add(row, "td", `● ${each.id}`).style.color = colourOf(each.id);
+    for (const angle of ["az", "el"]) {
+      const cell = add(row, "td", fixed(each[`${angle}_deg`], 3));
+      const std_deg = each[`${angle}_std_deg`];
+      if (std_deg !== null) add(cell, "small", `± ${fixed(std_deg, 3)}`);
+    }
+    add(row, "td", fixed(each.az_rate_dps, 1));
+    add(row, "td", fixed(each.el_rate_dps, 1));
+    add(row, "td", each.coasting ? "coasting" : fixed(each.snr_db, 1));
+  }
+}
+
+function showChains(chains) {
+  const top_db = Math.max(...chains.map((chain) => chain.power_db ?? -Infinity));
+  find("chains").replaceChildren();
+  chains.forEach(({ health, power_db, age_s }, number) => {
+    const item = add(find("chains"), "li");
+    const power = `${health === "weak" ? "weak " : ""}${fixed(power_db, 1)} dB`;
+    const below_db = top_db - (power_db ?? -Infinity);
+    const fill = health === "silent" ? 1 : Math.max(1 - below_db / POWER_RANGE_DB || 0, 0.05);
+    item.dataset.health = health;
+    item.style.setProperty("--fill", `${100 * fill}%`);
+    add(item, "span", number);
+    add(item, "b", health === "silent" ? `silent ${fixed(age_s, 0)} s` : power);
+  });
+}
+
+/** A round magnification for the ellipses, which changes only once it is far off. */
+function zoomFor(paths, zoom) {
+  const stds_deg = paths.map((path) => Math.max(path.az_std_deg ?? 0, path.el_std_deg ?? 0));
+  const wanted = Math.max(ELLIPSE_DEG / quantile(stds_deg, 0.5), 1);
+  if (!Number.isFinite(wanted)) return zoom;
+  return zoom > wanted / 3 && zoom < wanted * 3 ? zoom : roundUp(Math.max(wanted / 1.5, 1));
+}
+
+function show({ now_s, history_s, feeds, index, feed, history: added }) {
+  // Another array, or a view whose clock has started anew, makes what is held void.
+  if (index !== shown.index || now_s < shown.now_s) {
+    shown = { index, now_s, history: [], zoom: 0 };
+    added = [];
+  }
+  const history = [...shown.history, ...added].filter(({ t_s }) => now_s - t_s < history_s);
+  const paths = feed.update && feed.update.status !== "poor_fit" ? feed.update.paths : [];
+  const tracking = !feed.update || "tracks" in feed.update;
+  shown = { index, now_s, history, zoom: zoomFor(paths, shown.zoom) };
+  const zoom = shown.zoom || 1;
+
+  showVerdict(feed.verdict, feed);
+  showArrays(feeds, index);
+  showFigures(feed, history);
+  showDirections(feed.directions, tracking);
+  showChains(feed.chains);
+  find("map-key").textContent =
+    `${TRAIL_S} s trails; 1σ ellipses ×${zoom}${tracking ? ", dashed for one slot alone" : ""}`;
+  const scene = { series: byId(history), tracking, now_s, history_s };
+  const slotPaths = tracking ? paths : [];
+  drawMap(find("map"), { ...scene, directions: feed.directions, slotPaths, zoom });
+  drawAngles(find("azimuth"), "az", scene);
+  drawAngles(find("elevation"), "el", scene);
+  drawLatency(find("latency"), history, scene);
+}
+
+async function poll() {
+  try {
+    const query = `feed=${chosen()}&after_s=${shown.history.at(-1)?.t_s ?? 0}`;
+    const answer = await fetch(`state?${query}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
+    show(await answer.json());
+  } catch (error) {
+    // Whatever went wrong, what is on the screen is no longer the present.
+    console.warn(error);
+    showVerdict(VIEW_LOST);
+  }
+  setTimeout(poll, POLL_MS);
+}
+
+poll();
