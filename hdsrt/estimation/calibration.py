@@ -97,7 +97,8 @@ class ChainMeter:
 
         misfit = stray / (stray + power) if stray > 0 else 0.0
         if misfit > most_misfit:
-            _check_coherence(corrected, model, noise)
+            if power > stray:
+                _check_coherence(corrected, model, noise)
             raise MisfitError(
                 f"the measurement does not fit one source in that direction: {misfit:.0%} of the "
                 f"signal is left over, and {most_misfit:.0%} is allowed"

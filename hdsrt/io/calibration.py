@@ -172,13 +172,22 @@ def _gains_in_array(path: Path, panel: Panel) -> Complexes:
                 f"element gains have shape {array.shape}, expected ({count},) or "
                 f"(nz, nx) = {(panel.nz, panel.nx)}"
             )
-        return array.read(np.complex128).ravel()
+        gains = array.read(np.complex128).ravel()
+        if not gains.imag.any() and (gains.real < 0).any():
+            raise InputError(
+                "real gains below zero are ambiguous: they may be decibels or phases. Save complex "
+                "gains, or a CSV table with gain_db and phase_deg"
+            )
+        return gains
 
 
 def _gains_in_table(path: Path, panel: Panel) -> Complexes:
     """Elements that the table does not list are sound."""
     table = read_table(path, ["element"], ["ix", "iz"])
-    elements = table.positions(element_axes(table, panel))
+    axes = element_axes(table, panel)
+    # Counting from 1 shows only where the table lists every element.
+    from_one = len(table) == panel.elements and all(table.integers(a).min() == 1 for a in axes)
+    elements = table.positions(axes, int(from_one))
     dead = table.flags("dead") if "dead" in table else np.zeros(len(table), dtype=bool)
     values = complex_column(table, unused=dead)
     if values is None and "dead" not in table:

@@ -12,6 +12,8 @@ from hdsrt.model.geometry import Panel
 PHASES = ("phase_deg", "phase_rad", "phase_code")
 _MODULI = ("amplitude", "gain_db")
 _PARTS = ("real", "imag")
+# Zero in decibels, as Python and MATLAB print it.
+_SILENCE = {"-inf": -np.inf, "-Inf": -np.inf}
 # A column whose name starts so, but is not known, has no unit or one that would be misread.
 _QUANTITIES = {
     "phase": (*PHASES, "phase_bits"),
@@ -89,7 +91,8 @@ def _code_turns(table: Table, unused: Bools, phase_bits: int | None) -> Reals:
 
 
 def _numbers(table: Table, name: str, unused: Bools) -> Reals:
-    values = np.where(unused, 0.0, table.numbers(name, blank=np.nan))
+    special = {"": np.nan} | (_SILENCE if name == "gain_db" else {})
+    values = np.where(unused, 0.0, table.numbers(name, special))
     table.require(~np.isnan(values), f"{name} is empty")
     return values
 

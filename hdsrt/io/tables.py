@@ -52,10 +52,10 @@ class Table:
         """An error that names the file, and the line which holds ``row``."""
         return InputError(f"{self.path}, line {self._lines[row]}: {problem}")
 
-    def numbers(self, name: str, *, blank: float | None = None) -> Reals:
-        """A column of finite numbers. An empty cell is ``blank``, or without that an error."""
+    def numbers(self, name: str, special: Mapping[str, float] | None = None) -> Reals:
+        """A column of finite numbers, but for the cells that ``special`` gives a value."""
         cells = self._columns[name]
-        values = {} if blank is None else {"": blank}
+        values = dict(special or {})
         for row, cell in enumerate(cells):
             if cell not in values:
                 try:
@@ -141,6 +141,8 @@ def read_table(path: Path, required: Sequence[str], instead: Sequence[str] = ())
     delimiter is the one of comma, semicolon, tab and bar that makes such a line.
     """
     text = read_text(path, most_bytes=MOST_TABLE_BYTES, fallback="cp1252")
+    if text.startswith(("PK\x03\x04", "\xd0\xcf\x11")):
+        raise InputError(f"{path} is a workbook or an archive; save the sheet as CSV")
     lines = io.StringIO(text)
     header_line, delimiter, names = _find_header(path, lines, required, instead)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -154,8 +156,9 @@ def read_table(path: Path, required: Sequence[str], instead: Sequence[str] = ())
                 continue
             numbers.append(header_line + reader.line_num)
             if any(row[len(names) :]):
+                filled = max(index for index, cell in enumerate(row, start=1) if cell)
                 raise InputError(
-                    f"{path}, line {numbers[-1]}: {len(row)} cells under {len(names)} column "
+                    f"{path}, line {numbers[-1]}: {filled} cells under {len(names)} column "
                     "names; decimal commas need semicolons between the cells, or quotes"
                 )
             for column, cell in zip(columns, row + [""] * len(names), strict=False):
@@ -177,6 +180,8 @@ def _find_header(
         for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
             cells = next(csv.reader([line[:8192]], delimiter=delimiter, skipinitialspace=True))
             names = [_column_name(cell) for cell in cells]
+            while names and not names[-1]:
+                names.pop()
             if set(required) <= set(names) or (instead and set(instead) <= set(names)):
                 twice = [name for name in names if name and names.count(name) > 1]
                 if twice:
@@ -195,7 +200,7 @@ def _find_header(
 
 
 def _repeats_header(row: list[str], names: list[str]) -> bool:
-    return not row[0][:1].isdigit() and [_column_name(cell) for cell in row] == names
+    return not row[0][:1].isdigit() and list(map(_column_name, row[: len(names)])) == names
 
 
 def _column_name(cell: str) -> str:

@@ -15,6 +15,7 @@ from functools import partial
 
 from hdsrt.errors import InputError
 from hdsrt.estimation.estimator import Estimator
+from hdsrt.estimation.methods import MAX_MISFIT
 from hdsrt.io.calibration import Corrections
 from hdsrt.io.stored import Capture, StoredSlot
 from hdsrt.io.wire import Latency, Update
@@ -41,6 +42,7 @@ class Settings:
     method: str = "imrd-music"
     track: bool = False
     bias_correction: bool = True
+    max_misfit: float = MAX_MISFIT
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class _Runner:
             track=settings.track,
             field_of_view=corrections.field_of_view,
             bias_correction=settings.bias_correction,
+            max_misfit=settings.max_misfit,
         )
         self._estimator.warm()
         self._run: int | None = None

@@ -44,6 +44,10 @@ def command(
     bias_correction: Annotated[
         bool, Option(help="The large-array correction of rd-music and imrd-paper.")
     ] = True,
+    max_misfit: Annotated[
+        float | None,
+        Option(help="Unexplained share of the signal that makes a poor_fit. [default: 0.1]"),
+    ] = None,
     workers: Annotated[
         int | None, Option(min=1, help="Local processes. [default: all cores, for a long file]")
     ] = None,
@@ -75,6 +79,8 @@ def command(
         view = FieldOfView(fov_az or view.az_deg, fov_el or view.el_deg)
         corrections = replace(corrections, field_of_view=view)
     settings = Settings(corrections, paths, method, track, bias_correction)
+    if max_misfit is not None:
+        settings = replace(settings, max_misfit=max_misfit)
 
     summary = reports.Summary()
     outputs: list[reports.Summary | reports.Csv | reports.JsonLines | reports.Table] = [summary]

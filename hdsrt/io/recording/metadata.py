@@ -25,7 +25,7 @@ from hdsrt.model.geometry import FieldOfView, Panel
 from hdsrt.model.layout import Layout
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
-SEGMENTS, CLOSING = '\n"annotations": [],\n"captures": [\n', "\n]}\n"
+CLOSING = "\n]}\n"
 
 Count = Annotated[int, Field(ge=1, le=limits.MOST_WEIGHTS)]
 Index = Annotated[int, Field(ge=0, lt=2**64)]
@@ -166,12 +166,15 @@ def read_metadata(path: Path) -> Metadata:
 
 
 def _mended(text: str) -> str:
-    """Close the list of segments, if a recorder died in the middle of appending one."""
-    listed = text.find(SEGMENTS)
-    if listed < 0 or text.rstrip().endswith(CLOSING.rstrip()):
+    """Drop the segment that a recorder was appending when it died.
+
+    It writes over spaces that it has added first. Some of those remain, which tells this from a
+    file that was cut short later and has lost segments that its samples need.
+    """
+    if not text.endswith(" ") or text.rstrip().endswith(CLOSING.rstrip()):
         return text
-    # A segment holds no brace but its own.
-    return text[: text.rfind("}", listed) + 1] + CLOSING
+    whole, torn, _ = text.rpartition("\n,")
+    return whole + CLOSING if torn else text
 
 
 def elapsed_ns(slots: int, slot_s: float) -> int:

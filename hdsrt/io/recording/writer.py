@@ -17,7 +17,7 @@ from hdsrt.io.atomic import check_writable, created
 from hdsrt.io.calibration import Corrections
 from hdsrt.io.driver import Slot
 from hdsrt.io.limits import MOST_METADATA_BYTES
-from hdsrt.io.recording.metadata import CLOSING, SEGMENTS, Setup, elapsed_ns, file_pair
+from hdsrt.io.recording.metadata import CLOSING, Setup, elapsed_ns, file_pair
 from hdsrt.model.layout import Layout
 
 # SigMF's schema refuses a higher frequency or rate, so a THz carrier stands in hdsrt:setup alone.
@@ -131,6 +131,7 @@ class Recorder:
             self.meta_path.unlink(missing_ok=True)
             self.data_path.unlink(missing_ok=True)
         content = (self._header + self._segment(start)).encode()
+        check_writable(self.data_path, overwrite=False)
         self._data = self._keep_open(self.data_path, "x")
         try:
             with created(self.meta_path) as file:
@@ -153,6 +154,8 @@ class Recorder:
                 f"{self.meta_path} has reached the limit of {MOST_METADATA_BYTES:,} bytes after "
                 f"{self.slots:,} slots; start another recording"
             )
+        # Room first, as spaces after the JSON: if the disk is full, the file is still valid.
+        _write_at(self._meta, self._meta_end + len(CLOSING), b" " * len(line))
         _write_at(self._meta, self._meta_end, line + CLOSING.encode())
         self._meta_end, self._start = self._meta_end + len(line), start
 
@@ -175,12 +178,10 @@ class Recorder:
         return json.dumps(segment, separators=(",", ":"))
 
     def _cut_back(self) -> None:
-        """Drop what a failed write left half done. This needs no new space."""
+        """Drop the part of a slot that a failed write left behind."""
         if self._start is not None:
             with suppress(OSError):
                 self._data.truncate(self.slots * self._interleaved.nbytes)
-                _write_at(self._meta, self._meta_end, CLOSING.encode())
-                self._meta.truncate()
 
 
 def _header(setup: Setup) -> str:
@@ -196,7 +197,7 @@ def _header(setup: Setup) -> str:
         "core:extensions": [{"name": "hdsrt", "version": "1.0.0", "optional": True}],
         "hdsrt:setup": setup.model_dump(exclude_none=True),
     }
-    return f'{{"global": {json.dumps(header, indent=1)},{SEGMENTS}'
+    return f'{{"global": {json.dumps(header, indent=1)},\n"annotations": [],\n"captures": [\n'
 
 
 def _write_at(file: FileIO, position: int, data: bytes | memoryview) -> None:
