@@ -49,8 +49,8 @@ class ElevationSpectrum:
 
     def __init__(self, gram: ElevationGram, vectors: Complexes) -> None:
         self.gram = gram
-        # W U_s, as (nz, nx, paths).
-        self._beams = np.tensordot(vectors.conj(), gram.combiner, (0, 0)).transpose(1, 2, 0).conj()
+        beams = np.tensordot(vectors.conj(), gram.combiner, (0, 0)).conj()
+        self._beams = np.ascontiguousarray(beams.transpose(1, 2, 0))  # W U_s, (nz, nx, paths).
 
     def troughs(self, count: int, searched: Bools | None = None) -> Reals:
         """Cycles along z of the deepest minima of eq. 30, among the ``searched`` grid points."""

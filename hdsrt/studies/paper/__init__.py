@@ -1,0 +1,1 @@
+"""The simulations of the paper's Section V, and its Table I."""
