@@ -8,7 +8,7 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
@@ -41,7 +41,7 @@ def ordered_map(
         function: importable by name, or a ``functools.partial`` of such. Dask may run it in
             several threads of one process, and again for an item whose worker died.
         workers: local processes; by default one per core. One worker, or one item, needs none.
-        scheduler: the address of a Dask scheduler, whose workers have hdsrt installed.
+        scheduler: the address of a Dask scheduler. It and its workers need hdsrt installed.
     """
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}")
@@ -70,10 +70,13 @@ def _locally(
         return
     # Spawned, because a fork would copy the locks of a progress bar's thread.
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _become_worker)
+
+    def submit(item: Item) -> Any:
+        with _holding_ctrl_c():  # A submission may start a worker.
+            return pool.submit(_call, function, item)
+
     try:
-        yield from _in_order(
-            lambda item: pool.submit(_call, function, item), items, lambda: workers
-        )
+        yield from _in_order(submit, items, lambda: workers)
     except BrokenProcessPool as error:
         raise ChildProcessError("a worker process died; if memory ran out, use fewer") from error
     finally:
@@ -83,24 +86,27 @@ def _locally(
 def _on_cluster(
     function: Callable[[Item], Result], items: Iterator[Item], address: str
 ) -> Generator[Result, None, None]:
-    with contextlib.closing(_connect(address)) as client:
-        yield from _in_order(
-            lambda item: client.submit(_call, function, item, pure=False),
-            items,
-            lambda: max(1, sum(client.nthreads().values())),
-        )
-
-
-def _connect(address: str) -> Any:
     try:
-        import distributed
+        from distributed import Client, KilledWorker
+        from distributed.comm.core import CommClosedError
     except ImportError as error:
         raise InputError("a scheduler needs Dask: install hdsrt with its 'dask' extra") from error
+    with contextlib.closing(_connect(Client, address)) as client:
+        try:
+            yield from _in_order(
+                lambda item: client.submit(_call, function, item, pure=False),
+                items,
+                lambda: max(1, sum(client.nthreads().values())),
+            )
+        except (CancelledError, CommClosedError, KilledWorker) as error:
+            raise ConnectionError(f"the Dask cluster at {address} gave up: {error}") from error
+
+
+def _connect(client_type: Any, address: str) -> Any:
     if not address.strip():
         raise InputError("the scheduler's address is empty; expected tcp://HOST:PORT")
-    connect: Any = distributed.Client
     try:
-        return connect(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        return client_type(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
 
@@ -122,6 +128,19 @@ def _call(function: Callable[[Item], Result], item: Item) -> Result:
     # Never restored: that would race with the worker's other threads.
     threadpool_limits(1)
     return function(item)
+
+
+@contextlib.contextmanager
+def _holding_ctrl_c() -> Iterator[None]:
+    """A process started within inherits the hold, so Ctrl-C cannot break into its imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _become_worker() -> None:

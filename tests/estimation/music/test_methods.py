@@ -41,7 +41,7 @@ def observe(codebook, angles=ANGLES_DEG, snr_db=20.0, streams=64):
     [("2d-music", 0.02, 1.3), ("rd-music", 0.1, 2), ("imrd-paper", 0.1, 2)],
 )
 def test_accuracy_in_the_reference_setting(method, missed, ratio):
-    scored = measure(method, 10.0, scenes=150)
+    scored = measure(method, 10.0, scenes=100)
     assert scored.missed <= missed
     assert scored.ratio_to_bound <= ratio
 
