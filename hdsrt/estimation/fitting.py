@@ -20,8 +20,9 @@ from hdsrt.model.whitening import Whitening
 
 # A path with this share of all that paths explain is more than a tolerable misfit can fake.
 _BEYOND_GHOSTS = 0.04
-# Paths that overlap more than this are within 1/30 of a beam width: one path, reported twice.
-_MOST_OVERLAP = 300.0
+# A path that overlaps less than the first has no close neighbour. One that overlaps more than the
+# second has one within 1/30 of a beam width, and is that path again.
+_ALONE, _MOST_OVERLAP = 1.5, 300.0
 # With fewer rows or streams, several paths can hide each other's eigenvalues; always search.
 _LEAST_EIGEN_SIZE = 16
 # Structure counts as misfit from this multiple of the noise edge, clear of the edge's own scatter
@@ -165,9 +166,21 @@ class Fitter:
             spill = path.spill * path.gain / above if above > 0 else math.inf
             beats_noise = path.gain > of_residual * (path.gain + fit.residual)
             beats_ghosts = above > of_spill * (above + spill) or above > beyond_ghosts
-            if not (beats_noise and beats_ghosts and path.overlap < _MOST_OVERLAP):
+            is_own = path.overlap < _ALONE or self._is_resolved(path, fit)
+            if not (beats_noise and beats_ghosts and is_own):
                 failing.append(path)
         return failing
+
+    def _is_resolved(self, path: PathFit, fit: Fit) -> bool:
+        """Whether a path lies three deviations from every other; if not, two share one's work."""
+        noise = fit.residual / ((self.rank - len(fit.paths)) * self.streams)
+        return path.overlap < _MOST_OVERLAP and all(
+            math.remainder(path.cycles_x - other.cycles_x, 1) ** 2 / (path.var_x + other.var_x)
+            + math.remainder(path.cycles_z - other.cycles_z, 1) ** 2 / (path.var_z + other.var_z)
+            > 9 * noise
+            for other in fit.paths
+            if other is not path
+        )
 
     def _judged(self, fit: Fit, top: float, rest: float, searched: bool) -> Explanation:
         """Split the residual, of top eigenvalue ``top``, into noise and unexplained signal."""

@@ -56,7 +56,14 @@ class ImrdMusic:
     def _explain(self) -> Explanation:
         unknown = self._options.unknown_phase
         if unknown is None:
-            return self._fitter.explain(self._seeds or self._start())
+            start = self._seeds or self._start()
+            explanation = self._fitter.explain(start)
+            if (
+                explanation.is_poor and start
+            ):  # A wrong start can hold the search in a false valley.
+                afresh = self._fitter.explain([])
+                return afresh if afresh.misfit < explanation.misfit else explanation
+            return explanation
         if self._phases is None:
             return self._joint.from_search(unknown) or self._joint.without_paths()
         return self._phases.explain(self._seeds) or self._joint.without_paths()

@@ -43,7 +43,7 @@ def close_pair(paths: int, rng: np.random.Generator) -> Reals:
 
 @dataclass(frozen=True)
 class Case:
-    """The reference setting at 10 dB, except as stated. ``codebook`` is for ``generate_codebook``."""
+    """The reference setting, except as stated. ``codebook`` is for ``generate_codebook``."""
 
     snr_db: float = 10.0
     paths: int = 3

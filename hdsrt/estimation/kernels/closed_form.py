@@ -14,8 +14,8 @@ from hdsrt.model.arrays import Complexes, Reals
 _noise_edge = inner_kernel(detection.noise_edge)
 _vertex = inner_kernel(grid.vertex)
 
-# No other direction can match a vector better once one has over half of its energy.
-_SURE_MATCH = 0.55
+# An alias that matches over half of a vector, and more than this many rows' worth, has no rival.
+_SURE_ROWS = 32
 _NEWTON_STEPS = 40
 
 
@@ -131,7 +131,7 @@ def resolve(
             if match[top] > best:
                 best, z = match[top], alias
                 x = (top + _vertex(match[top - 1], match[top], match[(top + 1) % length])) / length
-            if best > _SURE_MATCH:
+            if best > max(0.55, _SURE_ROWS / len(search.row_norm)):
                 break
         is_new = best > LEAST_MATCH
         for i in range(found):
