@@ -14,8 +14,8 @@ from hdsrt.frontend.symbols import integrate
 from hdsrt.frontend.window import Window
 from hdsrt.model.arrays import Bools, Complexes, Reals
 
-# A search costs more than a slot lasts, so one that finds nothing is followed by a pause.
-SEARCH_EVERY_SLOTS = 8
+# A search costs more than a slot lasts, so after a few in vain most slots are passed over.
+_PROMPT_SEARCHES, _SEARCH_EVERY_SLOTS = 2, 8
 # Markers that score less than this share of the last ones may be pilots that resemble them.
 _FADE = 1 / 3
 _DC_MEMORY_SLOTS = 16
@@ -23,6 +23,8 @@ _DC_MEMORY_SLOTS = 16
 _CLIP_LEVEL = 0.98
 # Sums of squares of larger samples overflow single precision.
 _LARGEST_SAMPLE = 1e12
+# A longer jump is a clock that was set, and too long for the timing's floats to bridge.
+_LONGEST_GAP = 1 << 40
 
 
 @dataclass(slots=True)
@@ -72,6 +74,13 @@ class FrontEnd:
     def carrier_offset_hz(self) -> float:
         return self._carrier.offset_hz if self._carrier else 0.0
 
+    @property
+    def lacking(self) -> int:
+        """How many more samples the next step needs; a source that reads as many adds no delay."""
+        return (
+            self.frame.slot_samples if self._expected is None else self._needed() - self._expected
+        )
+
     def push(self, block: Complexes, index: int | None = None) -> Iterator[Cut]:
         """Take in a block, and yield the slots that it completes. Use up the iterator.
 
@@ -84,7 +93,7 @@ class FrontEnd:
             raise InputError(f"IQ has shape {block.shape}, expected ({self._chains}, samples)")
         if index is None:
             index = self._expected or 0
-        if self._expected is None or index < self._expected:
+        if self._expected is None or not 0 <= index - self._expected < _LONGEST_GAP:
             self._begin(index)
         elif index > self._expected:
             self.events["gap"] += 1
@@ -107,6 +116,7 @@ class FrontEnd:
         self._searching = self._markers is not None
         self._ever_heard = False  # Whether the timing comes from a preamble,
         self._in_step = False  # and whether the last search confirmed it.
+        self._vain_searches = 0
         self._score = 0.0  # Of the last markers; 0 straight after a search.
         self._carrier: Carrier | None = None
         self._dc = np.zeros(self._chains, dtype=np.complex64)
@@ -144,7 +154,7 @@ class FrontEnd:
 
         start = first + at + round(reading.late)
         number = self._timing.nearest(start)
-        late = first + at - self._timing.start_of(number) + reading.late
+        late = self._timing.lateness(number, first + at) + reading.late
         agrees = abs(late) < 0.75 * self._markers.reach  # Well within what _follow can measure.
         if agrees and (self._pinned or self._ever_heard):
             self._timing.move_to(max(number, self._timing.number))
@@ -157,22 +167,24 @@ class FrontEnd:
             self.misplaced_s = start % frame.slot_samples / frame.sample_rate_hz
             self._pause("misplaced")
         else:
-            self._retime(start)
+            self._retime(start, reading.late - round(reading.late))
         return None
 
     def _pause(self, cause: str) -> None:
         self.events[cause] += 1
         self._in_step = False
-        self._window.drop_before(self._window.start + SEARCH_EVERY_SLOTS * self.frame.slot_samples)
+        self._vain_searches += 1
+        slots = 1 if self._vain_searches <= _PROMPT_SEARCHES else _SEARCH_EVERY_SLOTS
+        self._window.drop_before(self._window.start + slots * self.frame.slot_samples)
 
-    def _retime(self, start: int) -> None:
+    def _retime(self, start: int, fraction: float) -> None:
         """Adopt a new timing on trial, and search the next slot to confirm it."""
         slot_samples = self.frame.slot_samples
         number = start // slot_samples
         if self._ever_heard:
             self.events["retimed"] += 1
             number = max(self._timing.nearest(start), self._timing.number)
-        self._timing = Timing(number, start, slot_samples)
+        self._timing = Timing(number, start, self._timing.period, fraction)
         self._ever_heard, self._in_step = True, False
         self._window.drop_before(start + slot_samples - self.frame.samples_per_symbol)
 
@@ -198,7 +210,7 @@ class FrontEnd:
                 if not self._score:  # A second search of these samples would find the same.
                     self._window.drop_before(start + frame.slot_samples // 2)
                 return None
-            self._score = reading.score
+            self._score, self._vain_searches = reading.score, 0
             sure = self._carrier.update(reading)
             if not self._pinned:
                 timing.correct(reading.late)

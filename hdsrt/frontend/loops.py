@@ -31,6 +31,10 @@ class Timing:
         """The number of the slot that starts nearest to a sample."""
         return self.number + round((sample - self.start - self.fraction) / self.period)
 
+    def lateness(self, number: int, sample: int) -> float:
+        """How many samples after the exact start of a slot a sample lies."""
+        return sample - self.start - self.fraction - (number - self.number) * self.period
+
     def first_from(self, sample: int) -> int:
         """The number of the first slot that starts at or after a sample."""
         number = self.nearest(sample)

@@ -50,7 +50,7 @@ class Markers:
     def __init__(self, frame: Frame) -> None:
         self._frame = frame
         self._symbols = frame.settings.preamble_symbols
-        self._conjugates = markers(self._symbols).conj()
+        self._signs = markers(self._symbols)
         self._span = frame.postamble_at - frame.preamble_at
         self.reach = max(1, frame.samples_per_symbol // 2)
         self.ambiguity_hz = frame.sample_rate_hz / self._span
@@ -61,7 +61,7 @@ class Markers:
 
         self._starts = frame.slot_samples // frame.samples_per_symbol + 1
         self._fft_size = fft.next_fast_len(self._starts + self._symbols)
-        self._matched = fft.fft(self._conjugates[0].conj(), self._fft_size).conj()
+        self._matched = fft.fft(self._signs[0], self._fft_size).conj()
         # Trial offsets lie half a turn per marker apart, which costs under 1 dB between two.
         self._bin_hz = frame.sample_rate_hz / frame.samples_per_symbol / self._fft_size
         step = max(1, self._fft_size // (2 * self._symbols))
@@ -107,7 +107,7 @@ class Markers:
             offset_hz / frame.sample_rate_hz,
         )
         energy = np.vecdot(heard[:, :, 1], heard[:, :, 1]).real.astype(np.float64) + _TINY
-        heard *= self._conjugates[:, None]
+        heard *= self._signs[:, None]
         halves = heard.reshape(*heard.shape[:3], 2, -1).sum(axis=-1).astype(np.complex128)
         explained = _power(halves[:, :, 1]).sum(axis=-1) / (symbols / 2)
         noise = np.maximum(energy - explained, 1e-6 * energy).mean(axis=1) / (symbols - 2)
@@ -118,7 +118,7 @@ class Markers:
         power = _power(whole)
         score = float((power[:, :, 1] * noise[:, None] / energy).mean(axis=0).min())
         pre, post = power.sum(axis=0).tolist()
-        pre_late, post_late = reach * _peak(*pre), reach * _peak(*post)
+        pre_late, post_late = self._lateness(pre), self._lateness(post)
 
         within = complex(np.vdot(halves[:, :, 1, 0], halves[:, :, 1, 1]))
         between = complex(np.vdot(whole[:, 0, 1], whole[:, 1, 1]))
@@ -135,14 +135,15 @@ class Markers:
             fine_hz=math.atan2(between.imag, between.real) / math.tau * self.ambiguity_hz,
         )
 
+    def _lateness(self, powers: list[float]) -> float:
+        """Where the correlation's triangle peaks, from its power early, on time and late."""
+        early, centre, late = map(math.sqrt, powers)
+        if self._frame.samples_per_symbol == 1:  # The triangle covers only two of the three.
+            return (late - early) / (centre + max(early, late) + _TINY)
+        slope = max(centre - min(early, late), abs(late - early) / 2, _TINY)
+        return self.reach * (late - early) / (2 * slope)
+
 
 def _power(values: Complexes) -> Reals:
     power: Reals = values.real**2 + values.imag**2
     return power
-
-
-def _peak(*powers: float) -> float:
-    """Where a triangle peaks, from -1 to 1, given its squared heights at -1, 0 and 1."""
-    early, centre, late = map(math.sqrt, powers)
-    slope = max(centre - min(early, late), abs(late - early) / 2, _TINY)
-    return (late - early) / (2 * slope)

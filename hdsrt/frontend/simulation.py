@@ -16,6 +16,7 @@ from hdsrt.frontend.frame import Frame
 from hdsrt.frontend.waveform import waveform
 from hdsrt.model.arrays import Complexes, Ints
 from hdsrt.model.channel import Scene, complex_noise
+from hdsrt.model.layout import Layout
 from hdsrt.model.whitening import Whitening
 
 
@@ -35,6 +36,31 @@ class RadioFaults:
     clock_offset_ppm: float = 0.0
     chain_gains: ArrayLike = 1.0
     dc: ArrayLike = 0.0
+
+    @classmethod
+    def random(
+        cls,
+        layout: Layout,
+        rng: np.random.Generator,
+        carrier_offset_hz: float = 0.0,
+        clock_offset_ppm: float = 0.0,
+        chain_error_db: float | None = None,
+    ) -> "RadioFaults":
+        """Any start within a slot, DC as strong as the noise, and chain errors if asked for."""
+        chains = layout.codebook.chains
+        delay_s, dc = rng.uniform(0, layout.slot_s), complex_noise((chains,), rng)
+        level_db, turns = rng.uniform(-1, 1, chains) * (chain_error_db or 0), rng.random(chains)
+        gains = (
+            1.0 if chain_error_db is None else 10 ** (level_db / 20) * np.exp(2j * np.pi * turns)
+        )
+        return cls(delay_s, carrier_offset_hz, clock_offset_ppm, gains, dc)
+
+
+def converter_scale(frame: Frame, snr_db: float) -> float:
+    """The gain that puts a path at ``snr_db`` and the noise 26 dB below a converter's limit."""
+    weights_power = np.einsum("tqq->tq", frame.layout.codebook.noise_covariance).real.max()
+    power = weights_power * (frame.samples_per_symbol + 10 ** (snr_db / 10))
+    return float(0.05 * frame.settings.full_scale / np.sqrt(power))
 
 
 def simulate_iq(

@@ -1,6 +1,6 @@
 """What the transmitter sends in every slot.
 
-Symbols are rectangular, so Zadoff-Chu pilots and QPSK markers keep a constant envelope, and a
+Symbols are rectangular, so Zadoff-Chu pilots and BPSK markers keep a constant envelope, and a
 terahertz amplifier can run saturated.
 """
 
@@ -15,14 +15,14 @@ from hdsrt.model.pilots import orthogonal_pilots
 
 
 def markers(symbols: int) -> Complexes:
-    """The preamble and the postamble, (2, symbols): QPSK from SHAKE-256 of their names.
+    """The preamble and the postamble, (2, symbols): BPSK from SHAKE-256 of their names.
 
-    A chirp would not do: to a receiver, its carrier offset and its delay look alike.
+    They are real, so that sampling between two symbols cannot turn their correlation's phase,
+    which would be read as a carrier offset. With a chirp or QPSK it does.
     """
     names = (b"hdsrt preamble", b"hdsrt postamble")
-    quarter_turns = np.array([list(hashlib.shake_256(name).digest(symbols)) for name in names]) % 4
-    sequences: Complexes = np.exp(0.5j * np.pi * (quarter_turns + 0.5)).astype(np.complex64)
-    return sequences
+    bits = np.array([list(hashlib.shake_256(name).digest(symbols)) for name in names]) % 2
+    return (1 - 2 * bits).astype(np.complex64)
 
 
 def sent_pilot(layout: Layout) -> Complexes:

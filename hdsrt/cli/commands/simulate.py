@@ -1,0 +1,79 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The receiver's TOML file.")],
+    stem: Annotated[
+        Path, typer.Argument(metavar="STEM", help="Writes STEM.sigmf-data and STEM.sigmf-meta.")
+    ],
+    sample_rate_hz: Annotated[
+        float | None, typer.Option(help="For a config whose driver has none.")
+    ] = None,
+    slots: Annotated[int, typer.Option(min=1)] = 200,
+    path: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="AZ,EL[,LOSS_DB]",
+            help="A fixed path; may be repeated. Without it, the demo's three moving paths.",
+        ),
+    ] = None,
+    snr_db: Annotated[float, typer.Option(min=-100, max=100)] = 10.0,
+    carrier_offset_hz: float = 0.0,
+    clock_offset_ppm: Annotated[float, typer.Option(min=-1000, max=1000)] = 0.0,
+    chain_error_db: Annotated[
+        float | None,
+        typer.Option(min=0, max=40, help="Give each chain a gain within +- this, and any phase."),
+    ] = None,
+    seed: Annotated[
+        int, typer.Option(min=0, help="Of noise, start time, DC and chain errors.")
+    ] = 0,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
+) -> None:
+    """Write the raw IQ that a radio would receive, for the replay driver or a flowgraph to play."""
+    import dataclasses
+    import math
+
+    import numpy as np
+
+    from hdsrt.cli.frames import load_frame
+    from hdsrt.errors import InputError
+    from hdsrt.frontend.simulation import RadioFaults, converter_scale, simulate_iq
+    from hdsrt.frontend.waveform import sent_pilot
+    from hdsrt.io.raw_iq import write_raw_iq
+    from hdsrt.model.motion import REFERENCE_PATHS, MovingPath, MovingPaths
+    from hdsrt.model.simulation import Simulation
+
+    if not math.isfinite(snr_db + carrier_offset_hz + clock_offset_ppm + (chain_error_db or 0)):
+        raise InputError("SNR, offsets and chain error must be finite numbers")
+    frame = load_frame(config, sample_rate_hz)
+    layout, rng = frame.layout, np.random.default_rng(seed)
+    paths = [MovingPath(*_numbers(text)) for text in path] if path else REFERENCE_PATHS
+    # The scenes need one column per stream that is sent, also where the layout names none.
+    spread = dataclasses.replace(layout, pilot=sent_pilot(layout))
+    scenes = map(Simulation(spread, MovingPaths(paths, snr_db), seed=seed).scene, range(slots))
+    faults = RadioFaults.random(layout, rng, carrier_offset_hz, clock_offset_ppm, chain_error_db)
+    scale = converter_scale(frame, snr_db + (chain_error_db or 0))
+    written = write_raw_iq(
+        stem,
+        (scale * block for block in simulate_iq(frame, scenes, rng, faults)),
+        channels=layout.codebook.chains,
+        sample_rate_hz=frame.sample_rate_hz,
+        description=f"hdsrt simulation of {len(paths)} path(s) at {snr_db:g} dB, seed {seed}",
+        overwrite=overwrite,
+    )
+    print(f"{written}: {slots} slots, the first of which starts at {faults.delay_s:.9f} s")
+
+
+def _numbers(text: str) -> tuple[float, float, float]:
+    from hdsrt.errors import InputError
+
+    try:
+        az_deg, el_deg, loss_db = map(float, (text + ",0" * (text.count(",") == 1)).split(","))
+        if loss_db < float("inf"):
+            return az_deg, el_deg, loss_db
+    except ValueError:
+        pass
+    raise InputError(f"--path takes AZ,EL or AZ,EL,LOSS_DB, as in 20,-5.5; not {text!r}")

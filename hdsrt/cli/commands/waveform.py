@@ -1,0 +1,48 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The receiver's TOML file.")],
+    stem: Annotated[
+        Path, typer.Argument(metavar="STEM", help="Writes STEM.sigmf-data and STEM.sigmf-meta.")
+    ],
+    sample_rate_hz: Annotated[
+        float | None, typer.Option(help="For a config whose driver has none.")
+    ] = None,
+    slots: Annotated[int, typer.Option(min=1, help="How often the slot is repeated.")] = 1,
+    amplitude: Annotated[float, typer.Option(help="The peak, as a share of full scale.")] = 0.7,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
+) -> None:
+    """Write the waveform that the transmitter must send in a loop, and print its timing."""
+    import itertools
+
+    from hdsrt.cli.frames import load_frame
+    from hdsrt.errors import InputError
+    from hdsrt.frontend.waveform import waveform
+    from hdsrt.io.raw_iq import write_raw_iq
+
+    if not 0 < amplitude <= 1:
+        raise InputError(f"--amplitude must be above 0 and at most 1, not {amplitude}")
+    frame = load_frame(config, sample_rate_hz)
+    samples = waveform(frame)
+    samples *= amplitude / abs(samples).max()
+    path = write_raw_iq(
+        stem,
+        itertools.repeat(samples, slots),
+        channels=len(samples),
+        sample_rate_hz=frame.sample_rate_hz,
+        description="hdsrt transmit waveform, frame version 1: send it in a loop, without gaps",
+        overwrite=overwrite,
+    )
+    print(f"{path}: complex64, {len(samples)} channel(s) at {frame.sample_rate_hz:.12g} samples/s")
+    for name, count in {
+        "slot": frame.slot_samples,
+        "symbol": frame.samples_per_symbol,
+        "pilot 0 begins at": frame.pilots_at,
+        "dwell on each pilot": frame.pilot_dwell,
+        "postamble begins at": frame.postamble_at,
+    }.items():
+        print(f"  {name:<20}{count:>8} samples {1e6 * count / frame.sample_rate_hz:>12.3f} us")

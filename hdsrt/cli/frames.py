@@ -1,0 +1,23 @@
+"""The frame that a config describes, for the commands that write IQ."""
+
+from pathlib import Path
+
+from hdsrt.config import load_config
+from hdsrt.errors import InputError
+from hdsrt.frontend.frame import Frame, FrameSettings
+
+
+def load_frame(path: Path, sample_rate_hz: float | None) -> Frame:
+    """With the driver's ``[driver.frame]`` and sample rate, as far as it has them."""
+    config = load_config(path)
+    options = config.driver_options()
+    configured_hz = getattr(options, "sample_rate_hz", None)
+    if sample_rate_hz is None and configured_hz is None:
+        raise InputError(f"{path} gives its driver no sample_rate_hz; pass --sample-rate-hz")
+    if configured_hz is not None and sample_rate_hz not in (None, configured_hz):
+        raise InputError(
+            f"--sample-rate-hz differs from the {configured_hz:.12g} in {path}; the frame's "
+            "sizes depend on the rate, so both ends need the same"
+        )
+    settings = getattr(options, "frame", FrameSettings())
+    return Frame.of(config.layout(), settings, configured_hz or sample_rate_hz or 0.0)
