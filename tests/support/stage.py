@@ -34,11 +34,11 @@ class Stage:
     def status(self, **fields):
         self.socket.send(encode_status(dataclasses.replace(STATUS, array=self.array, **fields)))
 
-    def repeat_until(self, condition, *, status=None, **update):
+    def repeat_until(self, condition, *, reporting=None, **update):
         """Keep publishing, as a live service does, until the condition holds."""
 
         def publish_and_check():
-            self.status(**status or {})
+            self.status(**reporting or {})
             self.update(**update)
             return condition()
 

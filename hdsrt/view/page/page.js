@@ -3,7 +3,7 @@
 
 const POLL_MS = 100;
 const PATIENCE_MS = 2000;
-const ELLIPSE_DEG = 5; // Deviations are magnified until a slot's are about this large.
+const ELLIPSE_DEG = 4; // Deviations are magnified until a slot's are about this large.
 const POWER_RANGE_DB = 30;
 const VIEW_LOST = {
   level: "stale",
@@ -13,6 +13,7 @@ const VIEW_LOST = {
 
 const find = (id) => document.getElementById(id);
 const chosen = () => Number.parseInt(location.hash.slice(1), 10) || 0;
+const median = (values) => values.sort((one, other) => one - other)[values.length >> 1];
 let shown = { index: -1, now_s: 0, history: [], zoom: 0 };
 
 function add(parent, tag, text = "") {
@@ -57,7 +58,7 @@ function showFigures(feed, history) {
   };
   show("published", feed.published_per_s, 0);
   show("lost", feed.lost_per_s, 0, feed.lost_per_s > 0);
-  show("median", quantile(history.map((point) => point.total_us), 0.5), 0);
+  show("median", median(history.map((point) => point.total_us)), 0);
   show("misfit", 100 * feed.update?.misfit, 1, feed.update?.status === "poor_fit");
   for (const [id, counts] of [["rejected", feed.rejected], ["events", feed.driver_events]]) {
     const causes = Object.entries(counts).filter(([, count]) => count);
@@ -94,7 +95,7 @@ function showChains(chains) {
     const fill = health === "silent" ? 1 : Math.max(1 - below_db / POWER_RANGE_DB || 0, 0.05);
     item.dataset.health = health;
     item.style.setProperty("--fill", `${100 * fill}%`);
-    add(item, "span", number);
+    add(item, "span", `#${number}`);
     add(item, "b", health === "silent" ? `silent ${fixed(age_s, 0)} s` : power);
   });
 }
@@ -102,7 +103,7 @@ function showChains(chains) {
 /** A round magnification for the ellipses, which changes only once it is far off. */
 function zoomFor(paths, zoom) {
   const stds_deg = paths.map((path) => Math.max(path.az_std_deg ?? 0, path.el_std_deg ?? 0));
-  const wanted = Math.max(ELLIPSE_DEG / quantile(stds_deg, 0.5), 1);
+  const wanted = Math.max(ELLIPSE_DEG / median(stds_deg), 1);
   if (!Number.isFinite(wanted)) return zoom;
   return zoom > wanted / 3 && zoom < wanted * 3 ? zoom : roundUp(Math.max(wanted / 1.5, 1));
 }

@@ -7,6 +7,7 @@ const TRAIL_SHADES = 12;
 const GAP_S = 1; // Points further apart than this are not joined.
 
 const colourOf = (id) => COLOURS[Math.abs(id) % COLOURS.length];
+const degrees = (value) => `${value}°`;
 
 function draw(parent, tag, attributes, text) {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -21,17 +22,21 @@ function roundUp(value) {
   return decade * ([1, 2, 5].find((step) => step * decade >= value) ?? 10);
 }
 
-/** Clear a plot and rule it. An axis is {low, high, step, unit}. Gives the maps to pixels. */
-function frame(svg, across, up, { left = 44, right = 14, top = 8, bottom = 18 } = {}) {
+function between(low, high, step) {
+  return { low: step * Math.floor(low / step), high: step * Math.ceil(high / step), step };
+}
+
+/** Clear a plot and rule it. An axis is {low, high, step, name}. Gives the maps to pixels. */
+function frame(svg, across, up, { left = 52, right = 14, top = 8, bottom = 18 } = {}) {
   svg.replaceChildren();
   const width = svg.clientWidth - left - right;
   const height = svg.clientHeight - top - bottom;
   const x = (value) => left + (width * (value - across.low)) / (across.high - across.low);
   const y = (value) => top + (height * (up.high - value)) / (up.high - up.low);
-  const ticks = ({ low, high, step, unit = "" }, mark) => {
+  const ticks = ({ low, high, step, name }, mark) => {
     for (let count = Math.ceil(low / step); count * step <= high; count++) {
       const value = count * step;
-      mark(value, `${+value.toPrecision(6)}${unit}`, count ? "grid" : "zero");
+      mark(value, name(+value.toPrecision(6)), count ? "grid" : "zero");
     }
   };
   ticks(across, (value, text, style) => {
@@ -85,7 +90,7 @@ function drawEllipse(parent, style, { x, y }, direction, zoom) {
 }
 
 function drawMap(svg, { directions, slotPaths, series, tracking, now_s, zoom }) {
-  const axis = { low: -90, high: 90, step: 30, unit: "°" };
+  const axis = { low: -90, high: 90, step: 30, name: degrees };
   const scales = frame(svg, axis, axis, { left: 56, bottom: 34, top: 12 });
   const { x, y } = scales;
   const centred = { "text-anchor": "middle" };
@@ -108,17 +113,17 @@ function drawMap(svg, { directions, slotPaths, series, tracking, now_s, zoom }) 
     const [cx, cy] = [x(direction.az_deg ?? 0), y(direction.el_deg ?? 0)];
     drawEllipse(mark, "spread", scales, direction, zoom);
     draw(mark, "circle", { cx, cy, r: 2.5 });
-    draw(mark, "text", { class: "label", x: cx + 10, y: cy - 10 }, direction.id);
+    const rim_deg = Math.min((direction.el_std_deg ?? 0) * zoom, 10);
+    const above = y((direction.el_deg ?? 0) + rim_deg) - 8;
+    draw(mark, "text", { ...centred, class: "label", x: cx, y: above }, direction.id);
   }
 }
 
-/** Lines of {style, points: [t_s, value]} against time, scaled to hold `low` to `high`. */
-function drawHistory(svg, lines, low, high, { now_s, history_s, joined }) {
-  const step = roundUp(Math.max(high - low, 1e-3) / Math.max(svg.clientHeight / 28, 2));
-  const up = { low: step * Math.floor(low / step), high: step * Math.ceil(high / step), step };
-  const { x, y } = frame(svg, { low: -history_s, high: 0, step: 5, unit: " s" }, up);
+/** Lines of {style, points: [t_s, value]} against time. */
+function drawHistory(svg, lines, up, { now_s, history_s, joined }) {
+  const { x, y } = frame(svg, { low: -history_s, high: 0, step: 5, name: (t_s) => `${t_s} s` }, up);
   for (const { style, points } of lines) {
-    const pixels = points.map(([t_s, value]) => [t_s, x(t_s - now_s), y(Math.min(value, up.high))]);
+    const pixels = points.map(([t_s, value]) => [t_s, x(t_s - now_s), y(value)]);
     draw(svg, "path", { class: "trace", ...style, d: outline(pixels, joined) });
   }
 }
@@ -130,19 +135,19 @@ function drawAngles(svg, angle, { series, tracking, ...clock }) {
   }));
   const values = lines.flatMap(({ points }) => points.map(([, value]) => value));
   const [low, high] = values.length ? [Math.min(...values), Math.max(...values)] : [-59, 59];
-  drawHistory(svg, lines, low - 0.5, high + 0.5, { ...clock, joined: tracking });
+  const step = roundUp((high - low + 1) / Math.max(svg.clientHeight / 24, 2));
+  const up = { ...between(low - 0.5, high + 0.5, step), name: degrees };
+  drawHistory(svg, lines, up, { ...clock, joined: tracking });
 }
 
-function quantile(values, share) {
-  return [...values].sort((one, other) => one - other)[Math.floor(share * values.length)];
-}
-
+/** On a scale of decades, so that the rare spike does not flatten all the rest. */
 function drawLatency(svg, history, clock) {
   const lines = ["total", "estimate"].map((stage) => ({
     style: { class: `trace ${stage}` },
-    points: history.map((point) => [point.t_s, point[`${stage}_us`]]),
+    points: history.map((point) => [point.t_s, Math.log10(Math.max(point[`${stage}_us`], 1))]),
   }));
-  // The rare spike is cut off at the top, so that it does not flatten all the rest.
-  const high = 1.2 * quantile(history.map((point) => point.total_us), 0.97) || 1000;
-  drawHistory(svg, lines, 0, high, { ...clock, joined: true });
+  const decades = lines.flatMap(({ points }) => points.map(([, decade]) => decade));
+  const name = (decade) => (decade < 3 ? `${10 ** decade} µs` : `${10 ** (decade - 3)} ms`);
+  const up = { ...between(Math.min(2, ...decades), Math.max(3, ...decades), 1), name };
+  drawHistory(svg, lines, up, { ...clock, joined: true });
 }

@@ -1,0 +1,100 @@
+import json
+import re
+import signal
+import socket
+from collections import deque
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from hdsrt.cli.demo.stream import Stream
+from hdsrt.io.capture import open_capture
+from hdsrt.model.motion import MovingPaths
+from tests.support.demo import demo_running
+from tests.support.processes import run_hdsrt, wait_for
+
+
+def test_json_gives_the_slots_asked_for_with_the_true_angles_and_records_them(tmp_path):
+    done = run_hdsrt("demo", "--slots", 200, "--json", "--record", "take", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    updates = [json.loads(line) for line in done.stdout.splitlines()]
+    slots = [update["slot"] for update in updates]
+    assert len(set(slots)) == len(slots) == 200
+
+    recorded = [slot.number for slot in open_capture(tmp_path / "take.sigmf-meta").slots()]
+    assert set(slots) <= set(recorded)
+    lost = int(re.search(r"200 slots published, ([\d,]+) lost", done.stderr)[1].replace(",", ""))
+    assert lost == recorded.index(slots[-1]) + 1 - 200
+    assert slots[0] == 0 or lost
+
+    true_deg = MovingPaths().at(np.array(slots) * 1e-3).arrival_deg
+    found_deg = [[(path["az_deg"], path["el_deg"]) for path in each["paths"]] for each in updates]
+    rmse_deg = np.sqrt(np.mean((found_deg - true_deg) ** 2))
+    reported_deg = float(re.search(r"alone: RMSE (\S+) deg, 0.00% missed", done.stderr)[1])
+    assert reported_deg == pytest.approx(rmse_deg, abs=1e-4)
+    assert rmse_deg < 0.05
+
+    again = run_hdsrt("demo", "--slots", 1, "--record", "take", cwd=tmp_path)
+    assert (again.returncode, again.stdout) == (2, "")
+    assert "--overwrite" in again.stderr
+
+
+class LossyPipeline:
+    """Stands for both driver and subscriber. Every third slot is lost on the way."""
+
+    def __init__(self):
+        self.sent, self.truths, self.updates = 0, deque(), deque()
+        self.driver = SimpleNamespace(send=self.send, receive=self.truths.popleft, poll=self.poll)
+
+    def send(self, slots):
+        for slot in range(self.sent, self.sent + slots):
+            self.truths.append((slot, f"truth {slot}"))
+            if slot % 3 != 2:
+                self.updates.append(SimpleNamespace(slot=slot))
+        self.sent += slots
+
+    def poll(self):
+        return bool(self.truths)
+
+    def receive(self, timeout_s):
+        return self.updates.popleft() if self.updates else None
+
+
+@pytest.mark.parametrize(("wanted", "sent"), [(1, 1), (3, 4), (9, 13), (10, 14)])
+def test_lost_slots_are_made_up_and_no_more_are_sent(wanted, sent):
+    pipeline = LossyPipeline()
+    stream = Stream(pipeline, pipeline.driver, [], wanted)
+    got = [(update.slot, truth) for update, truth in filter(None, stream)]
+    assert got == [(slot, f"truth {slot}") for slot in range(sent) if slot % 3 != 2]
+    assert (pipeline.sent, stream.published, stream.lost) == (sent, wanted, sent - wanted)
+
+
+def test_demos_side_by_side_leave_no_process_however_they_end(tmp_path):
+    with (
+        demo_running(tmp_path / "killed", "--json", "--view") as killed,
+        demo_running(tmp_path / "interrupted", "--json") as interrupted,
+        demo_running(tmp_path / "unread", "--json") as unread,
+        demo_running(tmp_path / "bereft") as bereft,
+    ):
+        assert set(killed.children) == {"service", "driver", "view"}
+        killed.process.kill()
+        interrupted.process.send_signal(signal.SIGINT)  # While it is stuck on its full pipe.
+        unread.process.stdout.close()
+        bereft.children["service"].kill()
+
+        for demo, code in ((interrupted, 0), (unread, 0), (bereft, 1)):
+            assert demo.process.wait(90) == code
+            assert demo.survivors() == []
+            assert "Traceback" not in demo.log()
+        assert "service ended with signal 9" in bereft.log()
+        wait_for(lambda: not killed.survivors())
+
+
+def test_a_busy_port_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        endpoint = f"tcp://127.0.0.1:{busy.getsockname()[1]}"
+        done = run_hdsrt("demo", "--updates", endpoint)
+    assert done.returncode == 2
+    assert f"{endpoint}: address already in use" in done.stderr
+    assert "Traceback" not in done.stderr
