@@ -60,9 +60,9 @@ class Sender:
     def close(self) -> None:
         self._context.destroy(linger=_FLUSH_MS)
 
-    def await_service(self) -> None:
+    def await_service(self) -> bool:
         """Give the connection a moment to come up, so that the first slots are not lost."""
-        self._socket.poll(_FIRST_CONTACT_MS, zmq.POLLOUT)
+        return bool(self._socket.poll(_FIRST_CONTACT_MS, zmq.POLLOUT))
 
     def send(self, slot: Slot, run: int, events: Mapping[str, int] | None = None) -> bool:
         """Send one message per chain, and say whether all left."""

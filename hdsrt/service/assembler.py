@@ -53,7 +53,9 @@ class Assembler:
         self._rows_lately |= observation.rows.mask
         slot = self._open.get(observation.slot)
         if slot is None or slot.run != observation.run:
-            verdict = self._sequence.admit(observation.run, observation.slot, now_ns)
+            verdict = self._sequence.admit(
+                observation.run, observation.slot, observation.t_ns, now_ns
+            )
             if verdict == "late" or verdict == "other_run":
                 return self._refuse(observation, verdict)
             if verdict != "continue":
@@ -131,7 +133,8 @@ class Assembler:
         else:
             slot.closed_ns = now_ns
             self._ledger.deadline_misses["assembly"] += 1
-        self._sequence.close(slot.number, slot.rows)
+        self._sequence.end(slot.run, slot.number, slot.t_ns, slot.rows)
+        self._sequence.pass_slot(slot.number)
         self.ready.append(slot)
         self._closed_lately += 1
         self._rows_lately |= slot.rows
@@ -140,7 +143,7 @@ class Assembler:
 
     def _discard_newest(self, outcome: Outcome = "rejected") -> None:
         slot = self._open.pop(self._order.pop())
-        self._sequence.end(slot.run, slot.number, slot.rows)
+        self._sequence.end(slot.run, slot.number, slot.t_ns, slot.rows)
         self.finish(slot, outcome)
 
     def _change_run(self, observation: Observation, now_ns: int, *, takeover: bool) -> None:
@@ -153,7 +156,7 @@ class Assembler:
     def _refuse(self, observation: Observation, reason: Reason) -> Reason:
         rows = self._sequence.rows_of(observation.run, observation.slot)
         if rows is None:
-            self._sequence.end(observation.run, observation.slot, 0)
+            self._sequence.end(observation.run, observation.slot, observation.t_ns, 0)
             self._ledger.slots["rejected"] += 1
         elif not observation.rows.mask & ~rows:
             return "duplicate"

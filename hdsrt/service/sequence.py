@@ -1,7 +1,7 @@
 """Which run is current, and which of its slots may still begin."""
 
 from collections import OrderedDict, deque
-from typing import Literal
+from typing import Literal, NamedTuple
 
 FAR = 1000  # A step of more slots than this may be a corrupt number, until the next one follows it.
 REMEMBERED_SLOTS = 4096
@@ -15,6 +15,11 @@ TAKEOVER_NS = 250_000_000
 Verdict = Literal["continue", "new_run", "takeover", "late", "other_run"]
 
 
+class _Ended(NamedTuple):
+    t_ns: int
+    rows: int
+
+
 class Sequence:
     """Follows one source through restarts, and keeps a second one from mixing into it.
 
@@ -25,26 +30,28 @@ class Sequence:
     def __init__(self) -> None:
         self.run: int | None = None
         self._runs: deque[int] = deque(maxlen=REMEMBERED_RUNS)
-        self._ended: OrderedDict[tuple[int, int], int] = OrderedDict()
+        self._ended: OrderedDict[tuple[int, int], _Ended] = OrderedDict()
         self._last: int | None = None  # The slot that closed last,
         self._settled: int | None = None  # and the last that did so without a far step.
         self._since_ns = self._heard_ns = 0
         self._rival = (0, 0)
         self._rival_slots = 0
 
-    def admit(self, run: int, number: int, now_ns: int) -> Verdict:
+    def admit(self, run: int, number: int, t_ns: int, now_ns: int) -> Verdict:
         """Judge a message of a slot that is not open. Unless it is refused, the slot begins."""
-        verdict: Verdict
-        if run != self.run:
-            verdict = "other_run" if run in self._runs else "new_run"
-        elif (run, number) in self._ended:
-            return "late"
-        else:
-            verdict = "late" if self._is_passed(number) else "continue"
-        if verdict in ("late", "other_run"):
+        refusal: Verdict = "late" if run == self.run else "other_run"
+        ended = self._ended.get((run, number))
+        # The same slot at a later time, after another run: the source reuses its run numbers.
+        reused = ended is not None and run != self.run and ended.rows != 0 and t_ns > ended.t_ns
+        if ended is not None and not reused:
+            return refusal
+        verdict: Verdict = "continue" if run == self.run else "new_run"
+        if self._is_passed(run, number):
             if not self._outlasts(run, number, now_ns):
-                return verdict
+                return refusal
             verdict = "takeover"
+        if reused:
+            self._ended = OrderedDict(item for item in self._ended.items() if item[0][0] != run)
         self._heard_ns, self._rival_slots = now_ns, 0
         return verdict
 
@@ -52,36 +59,33 @@ class Sequence:
         """Follow this run from here on. Call it once the old one's slots have ended."""
         if run not in self._runs:
             self._runs.append(run)
-        self.run, self._since_ns = run, now_ns
-        self._last = self._settled = None
-        if takeover:
-            self._last = self._settled = number - 1
-            self._since_ns -= TAKEOVER_NS
-            for key in [key for key in self._ended if key[0] == run and key[1] >= number]:
-                del self._ended[key]
+        self.run = run
+        self._last = self._settled = number - 1 if takeover else None
+        self._since_ns = now_ns - TAKEOVER_NS if takeover else now_ns
 
-    def close(self, number: int, rows: int) -> None:
-        """A slot of the current run takes no more messages, and neither do those before it."""
-        assert self.run is not None
-        self.end(self.run, number, rows)
+    def pass_slot(self, number: int) -> None:
+        """Let no slot up to this one begin any more."""
         if self._last is not None and not self.is_far(number):
             self._settled = number
         self._last = number
 
-    def end(self, run: int, number: int, rows: int) -> None:
-        """Remember that a slot has its outcome, and the mask of the rows that it had."""
-        self._ended[run, number] = rows
+    def end(self, run: int, number: int, t_ns: int, rows: int) -> None:
+        """Remember a slot that takes no more messages, so that it is never counted again."""
+        self._ended[run, number] = _Ended(t_ns, rows)
         if len(self._ended) > REMEMBERED_SLOTS:
             self._ended.popitem(last=False)
 
     def rows_of(self, run: int, number: int) -> int | None:
-        """The rows of a slot that ended lately; None for any other slot."""
-        return self._ended.get((run, number))
+        """The mask of the rows that a slot had, if it ended lately."""
+        ended = self._ended.get((run, number))
+        return None if ended is None else ended.rows
 
     def is_far(self, number: int) -> bool:
         return self._last is not None and number - self._last > FAR
 
-    def _is_passed(self, number: int) -> bool:
+    def _is_passed(self, run: int, number: int) -> bool:
+        if run != self.run:
+            return run in self._runs
         if self._settled is not None and number <= self._settled:
             return True
         return self._last is not None and self._last - FAR < number <= self._last

@@ -22,6 +22,22 @@ from tests.support.processes import HDSRT, free_port, running, wait_for
 PATIENCE_MS = 90_000
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
+# hdsrt, with an estimator that fails or is slow in slots that carry these times.
+RIGGED_TO_FAIL, RIGGED_TO_TAKE_20_MS = 13, 20
+RIGGED = f"""
+import time
+from hdsrt.cli.main import main
+from hdsrt.estimation.estimator import Estimator
+
+def estimate(self, samples, *, t_ns, real=Estimator.estimate, **others):
+    1 / (t_ns - {RIGGED_TO_FAIL})
+    time.sleep(0.02 * (t_ns == {RIGGED_TO_TAKE_20_MS}))
+    return real(self, samples, t_ns=t_ns, **others)
+
+Estimator.estimate = estimate
+main()
+"""
+
 
 def toml(tables):
     """TOML for a dict of tables."""

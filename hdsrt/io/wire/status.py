@@ -5,6 +5,7 @@ from typing import Any, Literal, cast
 
 from hdsrt.io.wire.packing import (
     VERSION,
+    WireError,
     counts,
     number,
     number_or_none,
@@ -55,6 +56,8 @@ def decode_status(frame: bytes) -> ServiceStatus:
     get = unpack_from_topic(STATUS_TOPIC, frame).get
     ages = typed(get("chain_age_s"), tuple, "chain_age_s")
     powers = typed(get("chain_power_db"), tuple, "chain_power_db")
+    if len(ages) != len(powers):
+        raise WireError("malformed", f"{len(ages)} chains have an age, but {len(powers)} a power")
     return ServiceStatus(
         array=typed(get("array"), str, "array"),
         t_ns=typed(get("t_ns"), int, "t_ns"),
