@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from pydantic import ValidationError
 
 from hdsrt.config.problems import Origin
-from hdsrt.config.tables import GENERATOR_KEYS, SecurityTable, Tables
+from hdsrt.config.tables import GENERATOR_KEYS, Tables
 from hdsrt.errors import InputError
 from hdsrt.io.calibration import Calibration, Corrections, read_calibration, read_element_gains
 from hdsrt.io.capture import CodebookFile, read_codebook
@@ -126,8 +126,8 @@ class Config:
         )
 
     def service_keys(self) -> ServiceKeys | None:
-        """The service's side of [security]; None without that table."""
-        if self.security == SecurityTable():
+        """The service's side of [security]; None if that table has no key."""
+        if not self.security.model_fields_set:
             return None
         with self.blame("security", "service_secret"):
             secret = read_secret_key(_needed(self.security.service_secret, "service's .key_secret"))
@@ -138,8 +138,8 @@ class Config:
         return ServiceKeys(secret, drivers, subscribers)
 
     def driver_keys(self) -> ClientKeys | None:
-        """The driver's side of [security]; None without that table."""
-        if self.security == SecurityTable():
+        """The driver's side of [security]; None if that table has no key."""
+        if not self.security.model_fields_set:
             return None
         with self.blame("security", "service_public"):
             public = read_public_key(_needed(self.security.service_public, "service's .key"))

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from hdsrt.estimation.methods import METHODS, MOST_PATHS, UnknownPhase
+from hdsrt.estimation.methods import MAX_MISFIT, METHODS, MOST_PATHS, UnknownPhase
 from hdsrt.io import sockets
 from hdsrt.model.architectures import Architecture
 from hdsrt.model.geometry import FieldOfView
@@ -120,6 +120,7 @@ class EstimatorTable(Table):
     track: bool = True
     field_of_view: FieldOfViewTable | None = None
     max_paths: Annotated[Count, Field(le=MOST_PATHS)] = 8
+    max_misfit: Annotated[Number, Field(gt=0, lt=1)] = MAX_MISFIT
     bias_correction: bool = True
     compiled: bool = True
 

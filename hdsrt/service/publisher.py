@@ -25,7 +25,7 @@ _FIXES: dict[Hint | None, str] = {
     "pilot_and_chain_phase": 'pilots and chains differ in phase; set unknown_phase = "both"',
     "too_many_paths": "there are more paths than the model may hold; raise max_paths",
 }
-_OTHER_FIX = "check the codebook, the order of chains and pilots, the beam timing and clipping"
+_OTHER_FIX = "check the codebook, beam timing and clipping; for rough hardware, raise max_misfit"
 
 
 class Publisher:

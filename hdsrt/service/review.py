@@ -6,15 +6,17 @@ from hdsrt.config import Config
 from hdsrt.errors import InputError
 from hdsrt.io import sockets
 
+_DRIVER_KEYS = {"service_public", "driver_secret"}
+
 
 def check_config(config: Config) -> list[str]:
     """Build all that the config describes, and return a summary; or raise every problem at once."""
-    layout, security = config.layout(), config.security
+    layout, given = config.layout(), config.security.model_fields_set
     steps: list[Callable[[], object]] = [config.build_estimator, config.build_driver]
     # A file may be for the service's machine alone, or for the driver's.
-    if security.service_secret or security.allowed_drivers or security.allowed_subscribers:
+    if given - _DRIVER_KEYS:
         steps.append(config.service_keys)
-    if security.service_public or security.driver_secret:
+    if given & _DRIVER_KEYS:
         steps.append(config.driver_keys)
     problems = []
     for step in steps:

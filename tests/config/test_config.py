@@ -61,7 +61,7 @@ def test_checking_names_what_cannot_be_built(tmp_path, text, words):
 
 def test_a_security_table_never_leaves_either_side_open():
     with pytest.raises(InputError, match="service_secret: missing"):
-        parse_config("[security]\nservice_public = 'a.key'").service_keys()
+        parse_config("[security]\nallowed_drivers = []").service_keys()
     with pytest.raises(InputError, match="service_public: missing"):
         parse_config("[security]\nservice_secret = 'a.key_secret'").driver_keys()
 
