@@ -12,6 +12,7 @@ Each part but the last is a *dwell*: a lead that is discarded, the symbols, and 
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -96,7 +97,7 @@ class Frame:
             )
         return frame
 
-    @property
+    @cached_property
     def lead(self) -> int:
         """From the start of a dwell, where the beam is switched, to its first symbol."""
         return self.settle + self.slack
@@ -105,28 +106,28 @@ class Frame:
         """The length of a dwell; a part without symbols is left out."""
         return self.lead + symbols * self.samples_per_symbol + self.slack if symbols else 0
 
-    @property
+    @cached_property
     def pilot_dwell(self) -> int:
         return self.dwell(self.layout.symbols)
 
-    @property
+    @cached_property
     def preamble_at(self) -> int:
         return self.dwell(self.settings.quiet_symbols) or self._margin
 
-    @property
+    @cached_property
     def pilots_at(self) -> int:
         return self.preamble_at + self.dwell(self.settings.preamble_symbols)
 
-    @property
+    @cached_property
     def postamble_at(self) -> int:
         return self.pilots_at + self.layout.codebook.pilots * self.pilot_dwell
 
-    @property
+    @cached_property
     def length(self) -> int:
         """The samples of a slot that a receiver needs."""
         return self.postamble_at + self.dwell(self.settings.preamble_symbols) + self._margin
 
-    @property
+    @cached_property
     def _margin(self) -> int:
         """Room at either end, in which to look for a marker that comes early or late."""
         return self.samples_per_symbol if self.settings.preamble_symbols else 0

@@ -35,10 +35,9 @@ def integrate(
         writeable=False,
     )
     # The rotation is a product of one short factor per axis, which saves an exponential a sample.
-    *along_axes, within = (
-        np.exp(-2j * np.pi * cycles_per_sample * spacing * np.arange(count)).astype(np.complex64)
-        for count, spacing in zip(counts, spacings, strict=True)
-    )
+    samples = np.multiply.outer(spacings, np.arange(max(counts)))
+    factors = np.exp(samples * (-2j * np.pi * cycles_per_sample)).astype(np.complex64)
+    *along_axes, within = (row[:count] for row, count in zip(factors, counts, strict=True))
     within /= samples_per_symbol
     symbols: Complexes = grid @ within
     symbols -= (dc * within.sum()).reshape(-1, *[1] * len(axes))

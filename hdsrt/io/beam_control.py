@@ -21,7 +21,7 @@ PINS = 32
 # Writing further ahead would ride out longer stalls of the host, but follow new timing later.
 LEAD_S = 0.02
 
-# When, in samples from a slot's start, the pins take which value.
+# At which sample the pins take which value.
 Write = tuple[int, int]
 
 
@@ -36,7 +36,7 @@ class BeamControl(ABC):
     @property
     @abstractmethod
     def writes(self) -> Sequence[Write]:
-        """One slot's writes, in order of time."""
+        """One slot's writes in order of time, counted from the slot's start."""
 
 
 class TableIndex(BeamControl):
@@ -124,7 +124,7 @@ class BeamSchedule:
     is within ``latency_s`` of the last sample. Slots written by then that start later are safe.
 
     Args:
-        write: queues ``(value, mask, sample)``: the pins in the mask change at that sample.
+        write: hands writes to the radio, counted in the stream's samples.
     """
 
     def __init__(
@@ -132,11 +132,11 @@ class BeamSchedule:
         control: BeamControl,
         frame: Frame,
         settings: BeamSettings,
-        write: Callable[[int, int, int], None],
+        write: Callable[[Sequence[Write]], None],
     ) -> None:
         advance = round(settings.advance_s * frame.sample_rate_hz)
         self._writes = [(at - advance, value) for at, value in control.writes]
-        self._mask, self._write, self._slack = control.mask, write, frame.slack
+        self._write, self._slack = write, frame.slack
         self._depth = settings.queue_depth
         # How long a slot keeps the beam from rest, less the slack by which timing may wander.
         self._busy, self._free_from = max(frame.postamble_at - frame.slack, 1), 0
@@ -159,9 +159,9 @@ class BeamSchedule:
             start = timing.start_of(timing.first_from(max(earliest, self._free_from)))
             if start > position + self._lead:
                 return
-            for at, value in self._writes:
-                self._write(value, self._mask, start + at)
-                queued.append(start + at)
+            writes = [(start + at, value) for at, value in self._writes]
+            self._write(writes)
+            queued.extend(at for at, _ in writes)
             self._written.append(_WrittenSlot(start))
             self._free_from = start + self._busy
 

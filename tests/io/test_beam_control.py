@@ -12,7 +12,7 @@ FRAME = frame_of(sample_rate_hz=10e6)
 def schedule_of(**keys):
     settings, writes = BeamSettings(**keys), []
     control = settings.build(FRAME)
-    return BeamSchedule(control, FRAME, settings, lambda *write: writes.append(write)), writes
+    return BeamSchedule(control, FRAME, settings, writes.extend), writes
 
 
 def test_the_index_counts_the_pilots_and_returns_to_row_0():
@@ -35,10 +35,10 @@ def test_writes_are_in_order_ahead_and_within_the_depth(kind, depth):
             timing = Timing(0, int(rng.integers(10_000)), 10_000)
         before = len(writes)
         schedule.extend(timing, position)
-        assert all(at > position + 10_000 for *_, at in writes[before:])
-        assert sum(at >= position for *_, at in writes) <= depth
+        assert all(at > position + 10_000 for at, _ in writes[before:])
+        assert sum(at >= position for at, _ in writes) <= depth
     assert len(writes) > 300
-    assert np.diff([at for *_, at in writes]).min() > 0
+    assert np.diff([at for at, _ in writes]).min() > 0
 
 
 def test_a_slot_is_safe_only_if_the_stream_ran_empty_well_before_it():

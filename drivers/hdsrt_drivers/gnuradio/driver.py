@@ -20,6 +20,7 @@ from hdsrt_drivers.gnuradio.messages import BadMessage, Message, parse
 
 _POLL_MS, _SILENT_POLLS = 100, 20
 _MOST_MESSAGE_BYTES, _MOST_WAITING = 16 << 20, 256
+_MOST_SECONDS = 1 << 33  # A later time is no time, and its slot number would not fit the wire.
 
 
 class GnuRadioOptions(IqOptions):
@@ -106,7 +107,9 @@ class _Timeline:
                         f"sample_rate_hz is {self._sample_rate_hz:.12g}"
                     )
                 case "rx_time", (int(seconds), float(fraction)) if (
-                    math.isfinite(fraction) and first <= tag.offset < self._next_offset
+                    0 <= seconds < _MOST_SECONDS
+                    and 0 <= fraction <= 1
+                    and first <= tag.offset < self._next_offset
                 ):
                     if (at := tag.offset - first) > done:
                         yield message.samples[:, done:at], first + done + self._shift

@@ -1,9 +1,9 @@
 """The settings of the SoapySDR driver."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from hdsrt.io.beam_control import BeamSettings
 from hdsrt.io.iq_stream import IqOptions
@@ -32,3 +32,12 @@ class SoapyOptions(IqOptions):
                 "every installed module search the network"
             )
         return device
+
+    @model_validator(mode="after")
+    def _timestamps_have_an_origin(self) -> Self:
+        if self.frame.sync == "timestamp" and self.time_source is None:
+            raise ValueError(
+                'sync = "timestamp" needs a time_source, whose pulse per second the transmitter '
+                "also starts on"
+            )
+        return self

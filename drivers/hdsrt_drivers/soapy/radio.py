@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from hdsrt.errors import InputError
+from hdsrt.io.beam_control import Write
 from hdsrt.model.arrays import Complexes
 from hdsrt_drivers.soapy.bring_up import bring_up, claim_pins
 from hdsrt_drivers.soapy.library import HAS_TIME, OVERFLOW, RX, TIMEOUT, Device, Kwargs, RadioError
@@ -23,7 +24,12 @@ class BrokenStream(Exception):
 
 
 class Radio:
-    """Opens and sets up a device, of which it reads at most ``block_samples`` at once."""
+    """Opens and sets up a device.
+
+    Args:
+        block_samples: the most that one read can return.
+        pins: the mask of the pins that move the beams, if any do.
+    """
 
     def __init__(
         self, options: SoapyOptions, channels: Sequence[int], block_samples: int, pins: int | None
@@ -37,7 +43,7 @@ class Radio:
         self._flags, self._time_ns = ctypes.c_int(), ctypes.c_longlong()
 
         self._device = device = Device(options.device)
-        self._stream = None
+        self._stream, self._pins = None, pins
         try:
             bring_up(device, options, channels)
             self._bank = b"" if pins is None else claim_pins(device, options.beams.bank, pins)
@@ -86,11 +92,12 @@ class Radio:
             np.multiply(self._raw[:, : 2 * count], self._scale, out=block.view(np.float32))
         return block, self._index_of(self._time_ns.value)
 
-    def write_pins(self, value: int, mask: int, index: int) -> None:
-        """Have the pins in ``mask`` change when sample ``index`` is taken."""
+    def write_pins(self, writes: Sequence[Write]) -> None:
+        """Have the pins take each value when its sample is taken."""
         call = self._device.call
-        call("setHardwareTime", self._ns_of(index), b"CMD")
-        call("writeGPIOMasked", self._bank, value, mask)
+        for index, value in writes:
+            call("setHardwareTime", self._ns_of(index), b"CMD")
+            call("writeGPIOMasked", self._bank, value, self._pins)
         call("setHardwareTime", 0, b"CMD")
 
     def close(self) -> None:

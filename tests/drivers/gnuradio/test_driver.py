@@ -10,6 +10,7 @@ import pytest
 import zmq
 from hdsrt_drivers.gnuradio import GnuRadioDriver, GnuRadioOptions
 
+from hdsrt.config import load_config
 from hdsrt.errors import InputError
 from hdsrt.frontend.simulation import RadioFaults, converter_scale, simulate_iq
 from hdsrt.io.raw_iq import write_raw_iq
@@ -54,8 +55,8 @@ def test_reads_the_example_flowgraph(gnuradio_python, tmp_path, iq, sink, flags)
     assert not driver.events["bad_message"]
 
 
-def message(iq, start, stop, offset=None, tags=()):
-    header = struct.pack("<HBQQ", 0x5FF0, 1, start if offset is None else offset, len(tags))
+def message(iq, start, stop, tags=()):
+    header = struct.pack("<HBQQ", 0x5FF0, 1, start, len(tags))
     return header + b"".join(tags) + iq[:, start:stop].T.tobytes()
 
 
@@ -79,8 +80,9 @@ def played(messages, count, **options):
 
 
 def test_offsets_show_a_dropped_message_and_bad_ones_are_counted(iq):
+    first = message(iq, 0, 6 * SLOT, tags=[rx_time(5, 2**63, 0.0), rx_time(6, 1, float("nan"))])
     keyed = [b"key", message(iq, 8 * SLOT, 12 * SLOT)]
-    slots, events = played([message(iq, 0, 6 * SLOT), b"x" * 9, b"\xf0\x5f\x01", keyed], 7)
+    slots, events = played([first, b"", b"x" * 9, b"\xf0\x5f\x01", keyed], 7)
     assert [slot.number for slot in slots] == [1, 2, 3, 4, 8, 9, 10]
     assert events == {"gap": 1, "lost_slot": 3, "bad_message": 2}
     assert_aligned(slots)
@@ -105,3 +107,8 @@ def test_another_sample_rate_is_refused(iq):
     rate = tag(0, b"rx_rate", struct.pack(">Bd", 4, 2.5e6))
     with pytest.raises(InputError, match="says 2500000 samples/s, but sample_rate_hz is 2000000"):
         played([message(iq, 0, 10, tags=[rate])], 1)
+
+
+def test_the_example_config_matches_the_example_flowgraph():
+    driver = load_config(ROOT / "examples" / "gnuradio" / "hdsrt.toml").build_driver()
+    assert driver.options == GnuRadioOptions(sample_rate_hz=2e6)

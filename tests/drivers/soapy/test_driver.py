@@ -20,6 +20,7 @@ from tests.support.radio import LAYOUT, frame_of, scenes_for, stray_share, take_
 FRAME = frame_of()
 # At 30 dB, noise alone is 0.1 to 0.2% of a slot, and one wrong pilot or chain about 10%.
 ALIGNED = 0.005
+BY_TIMESTAMP = {"sync": "timestamp", "offset_s": 4.321e-4}
 
 
 @pytest.fixture
@@ -48,7 +49,7 @@ def worst_stray(air, slots):
         ({"first_pin": 5}, {"beams": {"kind": "index", "first_pin": 5, "queue_depth": 36}}),
         ({"sequencer_dwell": FRAME.pilot_dwell}, {"beams": {"kind": "trigger", "bank": "FP0"}}),
         ({"settle": FRAME.settle + 40}, {"beams": {"kind": "index", "advance_s": 20e-6}}),
-        ({"ppm": 0}, {"frame": {"sync": "timestamp", "offset_s": 4.321e-4}}),
+        ({"ppm": 0}, {"frame": BY_TIMESTAMP, "time_source": "external"}),
     ],
 )
 def test_delivers_every_slot_aligned(air, device, options):
@@ -66,17 +67,14 @@ def test_slots_are_dated_by_the_host(air):
     assert before_ns < slot.t_ns < time.time_ns() + 10**8
 
 
-def test_wrong_beam_timing_gives_wrong_angles(air):
-    """The device is a fair judge: half a dwell of error is enough to ruin a slot."""
-    estimator = Estimator(LAYOUT, paths=3, compiled=False)
-
-    def missed(**device):
-        slot = take_slots(driver_for(air, device), 1)[0]
-        paths = estimator.estimate(slot.samples).paths
-        return np.isnan(errors_deg(air.scene_of(slot.number).angles_deg, paths)).any()
-
-    assert not missed()
-    assert missed(first_pin=1)
+@pytest.mark.parametrize("dwells_early", [0, 0.9])
+def test_wrong_beam_timing_gives_wrong_angles(air, dwells_early):
+    """So the device is a fair judge of the driver."""
+    beams = {"kind": "index", "advance_s": dwells_early * FRAME.pilot_dwell / 2e6}
+    (slot,) = take_slots(driver_for(air, beams=beams), 1)
+    paths = Estimator(LAYOUT, paths=3, compiled=False).estimate(slot.samples).paths
+    missed = np.isnan(errors_deg(air.scene_of(slot.number).angles_deg, paths)).any()
+    assert missed == bool(dwells_early)
 
 
 def test_a_beam_that_settles_too_slowly_shows(air):
@@ -182,6 +180,11 @@ def test_a_missing_library_says_what_to_install(air, monkeypatch):
 def test_never_lets_every_module_search():
     with pytest.raises(ValidationError, match="name the module"):
         SoapyOptions(device="serial=1", sample_rate_hz=2e6, frequency_hz=0, beams={"kind": "index"})
+
+
+def test_timestamps_need_a_pulse_per_second(air):
+    with pytest.raises(ValidationError, match="needs a time_source"):
+        driver_for(air, frame=BY_TIMESTAMP)
 
 
 def test_the_usrp_example_is_valid():
