@@ -58,9 +58,7 @@ class ImrdMusic:
         if unknown is None:
             start = self._seeds or self._start()
             explanation = self._fitter.explain(start)
-            if (
-                explanation.is_poor and start
-            ):  # A wrong start can hold the search in a false valley.
+            if explanation.is_poor and start:  # A wrong start can end in a false valley.
                 afresh = self._fitter.explain([])
                 return afresh if afresh.misfit < explanation.misfit else explanation
             return explanation

@@ -1,0 +1,161 @@
+"""One core's time for an estimate, by stage and beside an eigendecomposition and other MUSICs."""
+
+import statistics
+import subprocess
+import sys
+import time
+from collections import defaultdict
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from hdsrt.estimation.estimator import Estimator
+from hdsrt.estimation.fitting import Fitter
+from hdsrt.estimation.methods import Options
+from hdsrt.estimation.report import report
+from hdsrt.model.arrays import Complexes
+from hdsrt.model.impairments import PERFECT
+from hdsrt.model.layout import Layout
+from hdsrt.model.motion import MovingPaths
+from hdsrt.model.simulation import Simulation
+from hdsrt.model.whitening import Whitening
+from hdsrt.studies.benchmarks.phases import RANDOM_PHASES
+from hdsrt.studies.cases import Case
+from hdsrt.studies.timing import median_us, random_slots, times_us
+from hdsrt.studies.yardstick import eigh_us
+
+CASE = Case()
+
+
+def run(quick: bool) -> dict[str, float]:
+    slots, layout = 30 if quick else 5000, CASE.layout()
+    with threadpool_limits(1):
+        eigh_before_us = eigh_us()
+        timed_us = _cold_us(layout, slots) | _tracking_us(layout, slots)
+        unit_us = min(eigh_before_us, eigh_us())
+        stages_us = _stages_us(layout, slots)
+        peers_us = _peers_us(layout, max(slots // 100, 5))
+        gemm_gflops = _gemm_gflops()
+    figures = {"eigh_us": unit_us}
+    for name, time_us in timed_us.items():
+        figures |= {f"{name}_us": time_us, f"{name}_over_eigh": time_us / unit_us}
+    figures |= {f"stage_{name}_us": time_us for name, time_us in stages_us.items()}
+    for name, time_us in peers_us.items():
+        figures |= {f"{name}_us": time_us, f"{name}_over_median": time_us / timed_us["median"]}
+    return figures | {
+        "gemm_gflops": gemm_gflops,
+        "floor_us": _least_operations(layout) / gemm_gflops / 1e3,
+        "help_s": _help_s(),
+    }
+
+
+def _cold_us(layout: Layout, slots: int) -> dict[str, float]:
+    """With no help from earlier slots; the path count given, and then counted."""
+    figures = {}
+    for prefix, paths in (("", CASE.paths), ("counting_", None)):
+        each_us = times_us(
+            Estimator(layout, paths=paths).estimate, random_slots(CASE, layout, slots)
+        )
+        figures[f"{prefix}median"] = float(np.median(each_us))
+        figures[f"{prefix}p99"] = float(np.percentile(each_us, 99))
+    return figures
+
+
+def _tracking_us(layout: Layout, slots: int) -> dict[str, float]:
+    """On moving paths, counted, with the tracker's own time included."""
+    figures = {}
+    for unknown, faults in ((None, PERFECT), *RANDOM_PHASES.items()):
+        simulation = Simulation(layout, MovingPaths(), faults)
+        estimator = Estimator(layout, track=True, unknown_phase=unknown)
+        name = f"tracking_{unknown}_phase_median" if unknown else "tracking_median"
+        figures[name] = median_us(estimator.estimate, map(simulation.observe, range(slots)))
+    return figures
+
+
+def _stages_us(layout: Layout, slots: int) -> dict[str, float]:
+    options = Options(CASE.paths)
+    fitter, stages_ns = Fitter(layout.codebook, layout.streams, options), defaultdict(list)
+    names = ("whiten", "closed_form", "refine_and_check", "report", "grid_search")
+
+    def staged(samples: Complexes) -> None:
+        marks_ns = [time.perf_counter_ns()]
+        fitter.load(samples, None)
+        marks_ns.append(time.perf_counter_ns())
+        start = fitter.closed_form()
+        marks_ns.append(time.perf_counter_ns())
+        explanation = fitter.explain(start)
+        marks_ns.append(time.perf_counter_ns())
+        report(explanation, "closed_form", fitter, options)
+        marks_ns.append(time.perf_counter_ns())
+        fitter.grid.peak(fitter.engine.spectrum())  # Few slots need this one.
+        marks_ns.append(time.perf_counter_ns())
+        for name, (before_ns, after_ns) in zip(names, pairwise(marks_ns), strict=True):
+            stages_ns[name].append(after_ns - before_ns)
+
+    times_us(staged, random_slots(CASE, layout, slots))
+    return {name: statistics.median(each_ns) / 1e3 for name, each_ns in stages_ns.items()}
+
+
+def _peers_us(layout: Layout, slots: int) -> dict[str, float]:
+    """Other estimators on the same slots, each with its tables built beforehand."""
+    peers = {
+        "numpy_reference": Estimator(layout, paths=CASE.paths, compiled=False).estimate,
+        "own_2d_music": Estimator(layout, paths=CASE.paths, method="2d-music").estimate,
+    }
+    figures = {
+        name: median_us(work, random_slots(CASE, layout, slots)) for name, work in peers.items()
+    }
+    try:
+        from doa_py.algorithm import music
+    except ImportError:
+        print("doa-py is left out: install hdsrt with its 'bench' extra", file=sys.stderr)
+        return figures
+    array = _CachedManifold(layout)
+    figures["doa_py_music"] = median_us(
+        lambda whitened: music(whitened, CASE.paths, array, 1e12, None),
+        map(array.whiten, random_slots(CASE, layout, slots)),
+    )
+    return figures
+
+
+class _CachedManifold:
+    """What doa-py's MUSIC asks of an array: here the whitened ``W^H a`` on a 1-degree grid."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._whitening = Whitening.of(layout.codebook)
+        degrees = np.arange(-90.0, 91.0)
+        lines = [layout.codebook.response(degrees, np.full_like(degrees, el)) for el in degrees]
+        manifold = self._whitening.apply(np.hstack(lines))
+        self._manifold: Complexes = manifold / np.linalg.norm(manifold, axis=0)
+
+    def steering_vector(self, *_: Any, **__: Any) -> Complexes:
+        return self._manifold
+
+    def whiten(self, samples: Complexes) -> Complexes:
+        return self._whitening.apply(samples.reshape(len(self._manifold), -1))
+
+
+def _least_operations(layout: Layout) -> float:
+    """Real operations in the products that this method cannot do without.
+
+    In passes over the slot: whitening, (chains + 1) / 2; per path, three for its singular vector
+    and three for each of two likelihood evaluations; and four to see that the rest is noise.
+    """
+    passes = (layout.codebook.chains + 1) / 2 + 9 * CASE.paths + 4
+    return 8 * passes * layout.codebook.rows * layout.streams
+
+
+def _gemm_gflops(size: int = 512) -> float:
+    matrix = np.ones((size, size), dtype=np.complex64)
+    return 8 * size**3 / median_us(lambda left: left @ matrix, [matrix] * 20) / 1e3
+
+
+def _help_s() -> float:
+    times_s = []
+    for _ in range(5):
+        start_s = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "hdsrt", "--help"], capture_output=True, check=True)
+        times_s.append(time.perf_counter() - start_s)
+    return statistics.median(times_s)

@@ -1,0 +1,27 @@
+"""The names that programs rely on, and the examples that the docs give of them."""
+
+import re
+import subprocess
+import sys
+
+import hdsrt
+from tests.support.needs import ROOT
+
+
+def test_every_public_name_loads_and_is_documented():
+    manual = (ROOT / "docs" / "python.md").read_text()
+    for name in hdsrt.__all__:
+        assert getattr(hdsrt, name).__name__ == name
+        assert re.search(rf"`{name}\b", manual), name
+
+
+def test_a_subscriber_loads_no_compiler():
+    script = "from hdsrt import Subscriber; import sys; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"numba", "scipy"} & set(loaded)
+
+
+def test_the_readmes_estimator_example_runs():
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    [example] = [block for block in blocks if "Estimator" in block]
+    assert "az_deg=" in subprocess.check_output([sys.executable, "-c", example], text=True)
