@@ -1,14 +1,26 @@
-"""The frame that a config describes, for the commands that write IQ."""
+"""What the commands that write IQ share: their arguments, and the frame of a config."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-from hdsrt.config import load_config
+from typer import Argument, Option
+
 from hdsrt.errors import InputError
-from hdsrt.frontend.frame import Frame, FrameSettings
+
+if TYPE_CHECKING:
+    from hdsrt.frontend.frame import Frame
+
+ConfigFile = Annotated[Path, Argument(metavar="CONFIG", help="The receiver's TOML file.")]
+Stem = Annotated[Path, Argument(metavar="STEM", help="Writes STEM.sigmf-data and STEM.sigmf-meta.")]
+SampleRate = Annotated[float | None, Option(help="For a config whose driver has none.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace existing files.")]
 
 
-def load_frame(path: Path, sample_rate_hz: float | None) -> Frame:
+def load_frame(path: Path, sample_rate_hz: float | None) -> "Frame":
     """With the driver's ``[driver.frame]`` and sample rate, as far as it has them."""
+    from hdsrt.config import load_config
+    from hdsrt.frontend.frame import Frame, FrameSettings
+
     config = load_config(path)
     options = config.driver_options()
     configured_hz = getattr(options, "sample_rate_hz", None)

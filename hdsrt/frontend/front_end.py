@@ -77,9 +77,9 @@ class FrontEnd:
     @property
     def lacking(self) -> int:
         """How many more samples the next step needs; a source that reads as many adds no delay."""
-        return (
-            self.frame.slot_samples if self._expected is None else self._needed() - self._expected
-        )
+        if self._expected is None:
+            return self.frame.slot_samples
+        return self._needed() - self._expected
 
     def push(self, block: Complexes, index: int | None = None) -> Iterator[Cut]:
         """Take in a block, and yield the slots that it completes. Use up the iterator.
@@ -159,7 +159,8 @@ class FrontEnd:
         if agrees and (self._pinned or self._ever_heard):
             self._timing.move_to(max(number, self._timing.number))
             self._skip_to(first)
-            self._searching, self._in_step, self._score, self.misplaced_s = False, True, 0.0, None
+            self._searching, self._in_step, self.misplaced_s = False, True, None
+            self._score, self._dc_slots = 0.0, 0  # A step in either may be what lost the markers.
             offset_hz += reading.coarse_hz
             if not (self._carrier and self._carrier.agrees(offset_hz, reading.coarse_std_hz)):
                 self._carrier = Carrier(self._markers.ambiguity_hz, offset_hz)
@@ -208,6 +209,7 @@ class FrontEnd:
             if not (in_place and reading.same_beam and reading.score > _FADE * self._score):
                 self._searching = True
                 if not self._score:  # A second search of these samples would find the same.
+                    self.events["no_preamble"] += 1
                     self._window.drop_before(start + frame.slot_samples // 2)
                 return None
             self._score, self._vain_searches = reading.score, 0

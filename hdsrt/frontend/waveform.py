@@ -22,7 +22,8 @@ def markers(symbols: int) -> Complexes:
     """
     names = (b"hdsrt preamble", b"hdsrt postamble")
     bits = np.array([list(hashlib.shake_256(name).digest(symbols)) for name in names]) % 2
-    return (1 - 2 * bits).astype(np.complex64)
+    signs: Complexes = (1 - 2 * bits).astype(np.complex64)
+    return signs
 
 
 def sent_pilot(layout: Layout) -> Complexes:

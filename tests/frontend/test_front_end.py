@@ -156,6 +156,14 @@ def test_a_sudden_fade_costs_no_slot():
     assert [cut.number for cut in cuts] == list(range(1, 14))
 
 
+def test_a_step_in_dc_costs_no_slot():
+    iq, scene = stream(30, delay_s=3e-4)
+    iq[:, 20 * SLOT + 600 :] += 1e4
+    cuts = list(FrontEnd(FRAME).push(iq))
+    assert len(cuts) == 29
+    assert worst_stray(cuts, scene) < ALIGNED
+
+
 def test_a_beam_that_does_not_return_to_row_0_is_named():
     iq, _ = stream(20)
     by_slot = iq.reshape(8, -1, SLOT)

@@ -14,6 +14,7 @@ from hdsrt.io.beam_control import BeamSchedule
 from hdsrt.io.driver import Driver, Slot
 from hdsrt.io.iq_stream import IqStream
 from hdsrt.model.layout import Layout
+from hdsrt_drivers.pacing import sleep_until
 from hdsrt_drivers.soapy.library import RadioError
 from hdsrt_drivers.soapy.options import SoapyOptions
 from hdsrt_drivers.soapy.radio import BrokenStream, Radio
@@ -71,11 +72,9 @@ class SoapyDriver(Driver[SoapyOptions]):
     def _reopen(self, stop: Event) -> Radio | None:
         log, retry_s = structlog.get_logger(), _FIRST_RETRY_S
         while True:
-            due_s = time.monotonic() + retry_s
-            while time.monotonic() < due_s:
-                if stop.is_set():
-                    return None
-                time.sleep(0.02)
+            sleep_until(time.monotonic() + retry_s, stop)
+            if stop.is_set():
+                return None
             try:
                 radio = self._open()
             except (RadioError, InputError) as error:
@@ -124,6 +123,8 @@ class SoapyDriver(Driver[SoapyOptions]):
 
             empty_reads = 0
             block, index = received
+            if index < (stream.position or 0):
+                raise RadioError("the radio's clock went back, so its timed commands are stuck")
             for start, slot in stream.push(block, index):
                 if fault := schedule and schedule.fault(start):
                     self.events[fault] += 1

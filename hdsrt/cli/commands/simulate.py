@@ -1,18 +1,18 @@
-from pathlib import Path
+"""``hdsrt simulate``."""
+
 from typing import Annotated
 
 import typer
 
+from hdsrt.cli.frames import ConfigFile, Overwrite, SampleRate, Stem, load_frame
+from hdsrt.errors import InputError
+
 
 def command(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The receiver's TOML file.")],
-    stem: Annotated[
-        Path, typer.Argument(metavar="STEM", help="Writes STEM.sigmf-data and STEM.sigmf-meta.")
-    ],
-    sample_rate_hz: Annotated[
-        float | None, typer.Option(help="For a config whose driver has none.")
-    ] = None,
-    slots: Annotated[int, typer.Option(min=1)] = 200,
+    config: ConfigFile,
+    stem: Stem,
+    sample_rate_hz: SampleRate = None,
+    slots: Annotated[int, typer.Option(min=1, help="How many to write.")] = 200,
     path: Annotated[
         list[str] | None,
         typer.Option(
@@ -20,9 +20,13 @@ def command(
             help="A fixed path; may be repeated. Without it, the demo's three moving paths.",
         ),
     ] = None,
-    snr_db: Annotated[float, typer.Option(min=-100, max=100)] = 10.0,
-    carrier_offset_hz: float = 0.0,
-    clock_offset_ppm: Annotated[float, typer.Option(min=-1000, max=1000)] = 0.0,
+    snr_db: Annotated[
+        float, typer.Option(min=-100, max=100, help="Of a path without loss.")
+    ] = 10.0,
+    carrier_offset_hz: Annotated[float, typer.Option(help="Of the transmitter.")] = 0.0,
+    clock_offset_ppm: Annotated[
+        float, typer.Option(min=-1000, max=1000, help="Of the transmitter's sample clock.")
+    ] = 0.0,
     chain_error_db: Annotated[
         float | None,
         typer.Option(min=0, max=40, help="Give each chain a gain within +- this, and any phase."),
@@ -30,7 +34,7 @@ def command(
     seed: Annotated[
         int, typer.Option(min=0, help="Of noise, start time, DC and chain errors.")
     ] = 0,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write the raw IQ that a radio would receive, for the replay driver or a flowgraph to play."""
     import dataclasses
@@ -38,8 +42,6 @@ def command(
 
     import numpy as np
 
-    from hdsrt.cli.frames import load_frame
-    from hdsrt.errors import InputError
     from hdsrt.frontend.simulation import RadioFaults, converter_scale, simulate_iq
     from hdsrt.frontend.waveform import sent_pilot
     from hdsrt.io.raw_iq import write_raw_iq
@@ -68,8 +70,6 @@ def command(
 
 
 def _numbers(text: str) -> tuple[float, float, float]:
-    from hdsrt.errors import InputError
-
     try:
         az_deg, el_deg, loss_db = map(float, (text + ",0" * (text.count(",") == 1)).split(","))
         if loss_db < float("inf"):

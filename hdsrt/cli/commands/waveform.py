@@ -1,26 +1,24 @@
-from pathlib import Path
+"""``hdsrt waveform``."""
+
 from typing import Annotated
 
 import typer
 
+from hdsrt.cli.frames import ConfigFile, Overwrite, SampleRate, Stem, load_frame
+from hdsrt.errors import InputError
+
 
 def command(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The receiver's TOML file.")],
-    stem: Annotated[
-        Path, typer.Argument(metavar="STEM", help="Writes STEM.sigmf-data and STEM.sigmf-meta.")
-    ],
-    sample_rate_hz: Annotated[
-        float | None, typer.Option(help="For a config whose driver has none.")
-    ] = None,
+    config: ConfigFile,
+    stem: Stem,
+    sample_rate_hz: SampleRate = None,
     slots: Annotated[int, typer.Option(min=1, help="How often the slot is repeated.")] = 1,
     amplitude: Annotated[float, typer.Option(help="The peak, as a share of full scale.")] = 0.7,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write the waveform that the transmitter must send in a loop, and print its timing."""
     import itertools
 
-    from hdsrt.cli.frames import load_frame
-    from hdsrt.errors import InputError
     from hdsrt.frontend.waveform import waveform
     from hdsrt.io.raw_iq import write_raw_iq
 

@@ -208,6 +208,8 @@ private:
             position += 1 + draw(2 * air.slot);  // Lost without a word.
         else if (fault == "stall")
             now += Tick(rate * 0.03);  // The host was busy elsewhere.
+        else if (fault == "rewind")
+            now = position -= 5 * air.slot;
         else if (fault == "hang")
             active = false;
         else if (fault == "retime")

@@ -136,8 +136,9 @@ def test_a_dark_transmitter_gives_no_slots_until_it_is_back(air):
     assert driver.events["no_preamble"]
 
 
-def test_a_vanished_device_is_opened_again(air):
-    driver = driver_for(air, {"faults": "vanish", "fault_every": 30})
+@pytest.mark.parametrize("fault", ["vanish", "rewind"])
+def test_a_failed_device_is_opened_again(air, fault):
+    driver = driver_for(air, {"faults": fault, "fault_every": 30})
     assert worst_stray(air, take_slots(driver, 40)) < ALIGNED
     assert driver.events["device_lost"] == 1
 
