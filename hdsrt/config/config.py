@@ -77,6 +77,7 @@ class Config:
             element_gains,
             None if field_of_view is None else field_of_view.build(),
             self.estimator.unknown_phase,
+            self.estimator.max_misfit,
         )
 
     def build_estimator(self) -> "Estimator":

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import AwareDatetime, Field
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.methods import UnknownPhase
+from hdsrt.estimation.methods import MAX_MISFIT, UnknownPhase
 from hdsrt.io.atomic import created
 from hdsrt.io.complex_columns import complex_column, element_axes
 from hdsrt.io.containers import open_container, reading
@@ -37,12 +37,14 @@ class Corrections:
     Attributes:
         chain_gains: (chains,), complex, by which each chain multiplies its output.
         element_gains: (elements,), complex, by which each antenna multiplies its signal.
+        field_of_view, unknown_phase, max_misfit: as ``Estimator`` takes them.
     """
 
     chain_gains: Complexes | None = None
     element_gains: Complexes | None = None
     field_of_view: FieldOfView | None = None
     unknown_phase: UnknownPhase | None = None
+    max_misfit: float = MAX_MISFIT
 
     def apply(self, layout: Layout) -> Layout:
         """The layout whose codebook is the one that the hardware really applies."""

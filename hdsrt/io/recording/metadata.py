@@ -11,9 +11,10 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
+from pydantic.dataclasses import dataclass
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.methods import UnknownPhase
+from hdsrt.estimation.methods import MAX_MISFIT, UnknownPhase
 from hdsrt.io import limits
 from hdsrt.io.calibration import Corrections
 from hdsrt.io.containers import reading
@@ -79,6 +80,7 @@ class Setup(Document):
     carrier_hz: float | None = None
     field_of_view_deg: tuple[tuple[float, float], tuple[float, float]] | None = None
     unknown_phase: UnknownPhase | None = None
+    max_misfit: float = MAX_MISFIT
     chain_gains: Packed | None = None
     element_gains: Packed | None = None
     pilot: Packed | None = None
@@ -100,6 +102,7 @@ class Setup(Document):
             carrier_hz=carrier_hz,
             field_of_view_deg=None if view is None else (view.az_deg, view.el_deg),
             unknown_phase=corrections.unknown_phase,
+            max_misfit=corrections.max_misfit,
             chain_gains=_pack(corrections.chain_gains),
             element_gains=_pack(corrections.element_gains),
             pilot=_pack(layout.pilot),
@@ -121,6 +124,7 @@ class Setup(Document):
             _unpack(self.element_gains, "element_gains"),
             None if self.field_of_view_deg is None else FieldOfView(*self.field_of_view_deg),
             self.unknown_phase,
+            self.max_misfit,
         )
 
 
@@ -134,7 +138,8 @@ class Global(Document):
     setup: Setup | None = Field(None, alias="hdsrt:setup")
 
 
-class Segment(Document):
+@dataclass(frozen=True, slots=True)  # Smaller than a model, and there may be millions.
+class Segment:
     """Samples without a gap. In a recording, slots that follow one another in number and time.
 
     Attributes:
@@ -156,7 +161,7 @@ class Segment(Document):
 
 class Metadata(Document):
     header: Global = Field(alias="global")
-    captures: tuple[Segment, ...] = ()
+    captures: tuple[Segment, ...] = Field((), fail_fast=True)
 
 
 def read_metadata(path: Path) -> Metadata:

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from hdsrt.errors import InputError
 from hdsrt.io.containers import reading
@@ -27,7 +28,10 @@ class RawRecording:
         self.path, self._data_path = file_pair(path)
         metadata = read_metadata(self.path)
         header = self._header = metadata.header
-        self._segments = metadata.captures or (Segment.model_validate({"core:sample_start": 0}),)
+        # SigMF takes an empty list for one segment from the start.
+        self._segments = metadata.captures or (
+            TypeAdapter(Segment).validate_python({"core:sample_start": 0}),
+        )
         with reading(self.path):
             datatype = _DATATYPE.fullmatch(header.datatype)
             if datatype is None:
