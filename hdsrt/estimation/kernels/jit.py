@@ -36,7 +36,8 @@ def kernel(function: F) -> F:
 
 def inner_kernel(function: F) -> F:
     """Compile a function that only kernels call, which spares compiling a wrapper for Python."""
-    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    # Inlined: otherwise a fresh and a cached process run different copies, which round differently.
+    dispatcher = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
     # Numba would compile it anew for each constant that a caller passes.
     resolve = dispatcher.get_call_template
     dispatcher.get_call_template = lambda kinds, named: resolve(
