@@ -13,11 +13,7 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from hdsrt.errors import InputError
-from hdsrt.estimation.results import Track
-from hdsrt.io.client import Subscriber
-from hdsrt.model.beams import beam_codes
-from hdsrt.model.geometry import Panel
+from hdsrt import InputError, Panel, Subscriber, Track, beam_codes
 
 # Another path must be this much stronger to take the beam, or two equal ones would trade it.
 HYSTERESIS_DB = 0.5

@@ -127,7 +127,7 @@ class Hardware:
     def _oscillator_rad(self, t_s: float, rng: np.random.Generator) -> Reals:
         """phi, in a shape that broadcasts to (pilots, 1, symbols)."""
         faults, shape = self._impairments, self.symbol_s.shape
-        phase_rad = np.radians(faults.pilot_phase_deg) * rng.uniform(-1, 1, (shape[0], 1, 1))
+        phase_rad: Reals = np.radians(faults.pilot_phase_deg * rng.uniform(-1, 1, (shape[0], 1, 1)))
         if faults.carrier_offset_hz:
             phase_rad = phase_rad + 2 * np.pi * faults.carrier_offset_hz * (t_s + self.symbol_s)
         if faults.linewidth_hz:

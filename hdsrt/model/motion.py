@@ -48,7 +48,7 @@ def unit_vectors(angles_deg: Reals) -> Reals:
 def vector_angles_deg(vectors: Reals) -> Reals:
     """The inverse of ``unit_vectors``, at any length. Behind the panel, |az| is above 90."""
     x, y, z = vectors[..., 0], vectors[..., 1], vectors[..., 2]
-    return np.degrees(np.stack([np.arctan2(x, y), np.arctan2(z, np.hypot(x, y))], axis=-1))
+    return np.stack([np.degrees(np.arctan2(x, y)), np.degrees(np.arctan2(z, np.hypot(x, y)))], -1)
 
 
 def received_snr_db(arrival_deg: Reals, snr_db: Reals) -> Reals:

@@ -73,7 +73,8 @@ class TracedPaths:
         steps, starts = np.unique(trace.step, return_index=True)
         rows = np.split(np.arange(len(trace.step)), starts[1:])
         if facing_deg is None:
-            x, y, _ = sum(trace.arrival[own[trace.gain_db[own].argmax()]] for own in rows)
+            strongest = [own[trace.gain_db[own].argmax()] for own in rows]
+            x, y, _ = trace.arrival[strongest].sum(axis=0)
             facing_deg = math.degrees(math.atan2(y, x))
         self._trace, self._carrier_hz, self._repeat = trace, carrier_hz, repeat
         self._step_times_s = (steps - steps[0]) * step_s
@@ -101,7 +102,8 @@ class TracedPaths:
 
         def between(values: Reals) -> Reals:
             weight = share if values.ndim == 1 else share[..., None]
-            return values[before] + weight * (values[after] - values[before])
+            mixed: Reals = values[before] + weight * (values[after] - values[before])
+            return mixed
 
         arrival_deg = vector_angles_deg(between(self._arrival))
         return Rays(

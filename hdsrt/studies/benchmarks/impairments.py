@@ -114,7 +114,7 @@ def run(quick: bool) -> dict[str, float]:
     layout = Layout(generate_codebook())
     plain = Estimator(layout)
     remedies = {kind: Estimator(layout, unknown_phase=kind) for _, kind in CASES.values() if kind}
-    results = {}
+    results: dict[str, float] = {}
     for name, (trial, remedy) in CASES.items():
         rng = np.random.default_rng(0)
         slots = [trial(layout, rng) for _ in range(3 if quick else 500)]
