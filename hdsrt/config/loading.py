@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -49,14 +50,22 @@ def parse_config(
     try:
         settings = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        fix = "".join(f"; {fix}" for cause, fix in _SYNTAX_FIXES.items() if cause in str(error))
-        raise InputError(f"{name}: not valid TOML: {error}{fix}") from error
+        raise InputError(f"{name}: not valid TOML: {_syntax_problem(str(error), text)}") from error
     origin = Origin(name, _override(settings, environment or {}))
     try:
         tables = Tables.model_validate(settings, context={"directory": directory})
     except ValidationError as error:
         raise origin.explain(error, Tables) from error
     return Config(tables, directory, origin)
+
+
+def _syntax_problem(problem: str, text: str) -> str:
+    fixes = "".join(f"; {fix}" for cause, fix in _SYNTAX_FIXES.items() if cause in problem)
+    if at := re.search(r"\(at line (\d+), column \d+\)$", problem):
+        # Quoted by repr, which shows what an editor hides, such as a no-break space.
+        line = text.split("\n")[int(at[1]) - 1]
+        return f"{problem} in {line[:80]!r}{fixes}"
+    return problem + fixes
 
 
 def _override(settings: dict[str, Any], environment: Mapping[str, str]) -> dict[Location, str]:

@@ -136,21 +136,21 @@ def run_live(
     with child("serve", settings) as service:
         ready = service.event("ready")
         settings["HDSRT_SERVICE__OBSERVATIONS"] = ready["observations"]
-        with _subscriber(ready["updates"]) as updates, child("drive", settings) as driver:
+        with subscribed(ready["updates"]) as updates, child("drive", settings) as driver:
             driver.event("driving")
-            waits_us, memory_mb = array("d"), []
+            waits_us, sizes_mb = array("d"), []
             while driver.process.poll() is None:
                 _collect(updates, waits_us, 1.0)
                 if service.process.poll() is not None:
                     raise service.failure()
-                memory_mb.append(_memory_mb(ready["metrics"]))
+                sizes_mb.append(memory_mb(ready["metrics"]))
                 on_second()
             driven = driver.event("stopped")
             status = _collect_rest(updates, waits_us)
         publish_us = _median_publish_us(ready["metrics"])
     if not waits_us:
         raise InputError(f"no update came; the service rejected {status['rejected']}")
-    warm_up_s = min(_WARM_UP_SHARE * len(memory_mb), _LONGEST_WARM_UP_S)
+    warm_up_s = min(_WARM_UP_SHARE * len(sizes_mb), _LONGEST_WARM_UP_S)
     return LiveRun(
         due=due,
         sent=driven["sent"],
@@ -158,19 +158,20 @@ def run_live(
         outcomes=status["slots"],
         received=len(waits_us),
         reaction_us=statistics.median(waits_us) + publish_us,
-        warm_mb=memory_mb[int(warm_up_s)],
-        last_mb=memory_mb[-1],
-        peak_mb=max(memory_mb),
+        warm_mb=sizes_mb[int(warm_up_s)],
+        last_mb=sizes_mb[-1],
+        peak_mb=max(sizes_mb),
     )
 
 
 @contextlib.contextmanager
-def _subscriber(endpoint: str) -> Iterator[sockets.Socket]:
+def subscribed(endpoint: str) -> Iterator[sockets.Socket]:
+    """A socket that gets every message of a service, from the start of the block."""
     with zmq.Context() as context, sockets.open_socket(context, zmq.SUB) as socket:
         socket.rcvhwm, socket.rcvtimeo = 0, _PATIENCE_S * 1000
         socket.subscribe(b"")
         sockets.connect(socket, endpoint)
-        socket.recv()  # A status message: from here on, nothing is missed.
+        socket.recv()
         yield socket
 
 
@@ -202,7 +203,8 @@ def _note(frame: bytes, waits_us: "array[float]") -> dict[str, Any] | None:
     return None
 
 
-def _memory_mb(address: str) -> float:
+def memory_mb(address: str) -> float:
+    """The resident memory of the service whose metrics are at this address."""
     return _scrape(address, "process_resident_memory_bytes")[0].value / 1e6
 
 

@@ -36,7 +36,11 @@ def test_toml_as_windows_saves_it(tmp_path, encoding):
         ('[array]\ncodebook = "C:\\Users\\a.npz"', "write / for each backslash"),
         ("[array]\ndead_elements = [1, 'x']", "dead_elements[1]: should be a valid integer"),
         ("[estimator]\npaths = 0", 'paths: write "auto" or an integer from 1 to 16, not 0'),
-        ("[estimator]\npaths = auto", "(at line 2, column 9); put text in straight quotes"),
+        (
+            "[estimator]\npaths = auto",
+            "2, column 9) in 'paths = auto'; put text in straight quotes",
+        ),
+        ("version =\xa01", "in 'version =\\xa01'"),
         ("[estimator]\nmethod = 'esprit'", "choose from imrd-music"),
         ("[estimator.field_of_view]\naz_deg = [9, -9]", "field_of_view: field of view: az_deg"),
         ("[service]\nupdates = '5556'", "updates: '5556' is no endpoint; write tcp://HOST:PORT"),
