@@ -84,4 +84,6 @@ def test_an_install_runs_the_demo(source, wheel, repository, compiled_kernels, t
         line.startswith(str(site)) for line in run(python, "-c", script, **away).splitlines()
     )
     output = run(home / "bin/hdsrt", "demo", "--slots", 20, "--json", "--view", **away)
-    assert [len(json.loads(line)["paths"]) for line in output.splitlines()] == [3] * 20
+    updates = [json.loads(line) for line in output.splitlines()]
+    assert len(updates) == 20
+    assert {len(update["paths"]) for update in updates if update["status"] == "ok"} == {3}

@@ -110,7 +110,8 @@ class Monitor:
     @property
     def chains(self) -> list[Chain]:
         status = self.feed.status
-        if status is None:
+        # For up to a second after a silence, the last status still tells of that.
+        if status is None or (status.state != "receiving" and self.feed.state == "receiving"):
             return []
         powers_db = sorted(power for power in status.chain_power_db if power is not None)
         floor_db = powers_db[len(powers_db) // 2] - CHAIN_WEAK_BELOW_MEDIAN_DB if powers_db else 0

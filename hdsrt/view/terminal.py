@@ -54,8 +54,9 @@ def _notes(monitor: Monitor) -> list[str]:
     verdict = monitor.verdict
     notes = [verdict.advice] if verdict.advice else []
     if verdict.level != "stale":
-        chains = enumerate(monitor.chains)
-        notes += [f"Chain {n} is {chain.health}." for n, chain in chains if chain.health != "ok"]
+        for health in ("silent", "weak"):
+            if chains := [str(n) for n, each in enumerate(monitor.chains) if each.health == health]:
+                notes.append(f"{health.capitalize()} chains: {', '.join(chains)}.")
     if monitor.feed.unreadable:
         notes.append(f"{monitor.feed.unreadable:,} messages could not be read.")
     return notes

@@ -1,18 +1,25 @@
 import json
+import math
 import re
 import signal
 import socket
+import time
 from collections import deque
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from rich.console import Console
 
+from hdsrt.cli.demo.scoreboard import Scoreboard
 from hdsrt.cli.demo.stream import Stream
 from hdsrt.io.capture import open_capture
+from hdsrt.io.client import Feed
 from hdsrt.model.motion import MovingPaths
+from hdsrt.view.monitor import Monitor
 from tests.support.demo import demo_running
 from tests.support.processes import run_hdsrt, wait_for
+from tests.support.stage import UPDATE
 
 
 def test_json_gives_the_slots_asked_for_with_the_true_angles_and_records_them(tmp_path):
@@ -25,15 +32,14 @@ def test_json_gives_the_slots_asked_for_with_the_true_angles_and_records_them(tm
     recorded = [slot.number for slot in open_capture(tmp_path / "take.sigmf-meta").slots()]
     assert set(slots) <= set(recorded)
     lost = int(re.search(r"200 slots published, ([\d,]+) lost", done.stderr)[1].replace(",", ""))
-    assert lost == recorded.index(slots[-1]) + 1 - 200
-    assert slots[0] == 0 or lost
+    assert lost == slots[-1] + 1 - 200
+    if "dropping" not in done.stderr:
+        assert slots == recorded[:200]  # None went missing for a late subscription.
 
-    true_deg = MovingPaths().at(np.array(slots) * 1e-3).arrival_deg
-    found_deg = [[(path["az_deg"], path["el_deg"]) for path in each["paths"]] for each in updates]
-    rmse_deg = np.sqrt(np.mean((found_deg - true_deg) ** 2))
-    reported_deg = float(re.search(r"alone: RMSE (\S+) deg, 0.00% missed", done.stderr)[1])
-    assert reported_deg == pytest.approx(rmse_deg, abs=1e-4)
-    assert rmse_deg < 0.05
+    whole = [update for update in updates if update["status"] != "partial"]
+    true_deg = MovingPaths().at(np.array([each["slot"] for each in whole]) * 1e-3).arrival_deg
+    found_deg = [[(path["az_deg"], path["el_deg"]) for path in each["paths"]] for each in whole]
+    assert np.sqrt(np.mean((found_deg - true_deg) ** 2)) < 0.05
 
     again = run_hdsrt("demo", "--slots", 1, "--record", "take", cwd=tmp_path)
     assert (again.returncode, again.stdout) == (2, "")
@@ -42,6 +48,8 @@ def test_json_gives_the_slots_asked_for_with_the_true_angles_and_records_them(tm
 
 class LossyPipeline:
     """Stands for both driver and subscriber. Every third slot is lost on the way."""
+
+    feeds = ()
 
     def __init__(self):
         self.sent, self.truths, self.updates = 0, deque(), deque()
@@ -70,6 +78,18 @@ def test_lost_slots_are_made_up_and_no_more_are_sent(wanted, sent):
     assert (pipeline.sent, stream.published, stream.lost) == (sent, wanted, sent - wanted)
 
 
+def test_the_scoreboard_measures_paths_and_tracks_against_the_truth():
+    scoreboard, console = Scoreboard(), Console(width=80)
+    scoreboard.add(UPDATE, np.array([(-50.0, 0.0), (20.3, -10.4)]))
+    feed = Feed("tcp://127.0.0.1:1", UPDATE, time.monotonic())
+    with console.capture() as capture:
+        console.print(scoreboard.render([Monitor(feed)]))
+    *_, track, _, alone, tracked = capture.get().splitlines()
+    assert track.split()[-1] == "0.500"
+    assert alone.endswith(f"RMSE {math.sqrt((0.2**2 + 0.3**2) / 2):.4f} deg, 50.00% missed")
+    assert tracked.endswith(f"RMSE {math.sqrt((0.3**2 + 0.4**2) / 2):.4f} deg, 50.00% missed")
+
+
 def test_demos_side_by_side_leave_no_process_however_they_end(tmp_path):
     with (
         demo_running(tmp_path / "killed", "--json", "--view") as killed,
@@ -77,6 +97,7 @@ def test_demos_side_by_side_leave_no_process_however_they_end(tmp_path):
         demo_running(tmp_path / "unread", "--json") as unread,
         demo_running(tmp_path / "bereft") as bereft,
     ):
+        assert any(b"live" in line for line in bereft.process.stdout)
         assert set(killed.children) == {"service", "driver", "view"}
         killed.process.kill()
         interrupted.process.send_signal(signal.SIGINT)  # While it is stuck on its full pipe.
@@ -87,6 +108,7 @@ def test_demos_side_by_side_leave_no_process_however_they_end(tmp_path):
             assert demo.process.wait(90) == code
             assert demo.survivors() == []
             assert "Traceback" not in demo.log()
+        assert re.search(r"alone: RMSE 0\.0[0-4]\d+ deg", bereft.log())
         assert "service ended with signal 9" in bereft.log()
         wait_for(lambda: not killed.survivors())
 

@@ -65,7 +65,11 @@ def test_chains_are_judged_by_age_and_against_the_median():
     status = replace(STATUS, chain_age_s=(0, 0, 0, 0, 9), chain_power_db=(10, 4, -9, None, None))
     watched = monitor(status=status)
     assert [chain.health for chain in watched.chains] == ["ok", "ok", "weak", "weak", "silent"]
-    assert "Chain 4 is silent" in drawn(watched)
+    assert terminal.line(watched).endswith("Silent chains: 4. | Weak chains: 2, 3.")
+
+
+def test_a_silence_that_has_ended_is_not_blamed_on_the_chains():
+    assert monitor(status=replace(STATUS, state="silent", chain_age_s=(9,) * 4)).chains == []
 
 
 def test_without_tracks_paths_are_shown_unless_they_fit_poorly():

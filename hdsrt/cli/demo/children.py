@@ -4,6 +4,7 @@ A child ends when its standard input does, and the kernel closes that even if th
 """
 
 import contextlib
+import json
 import os
 import signal
 import subprocess
@@ -42,7 +43,9 @@ class Child:
                 pass_fds=[theirs.fileno()],
                 process_group=0,  # Ctrl-C reaches only the parent, which ends them in order.
             )
-        self._relay = threading.Thread(target=_relay, args=[self._process.stderr], daemon=True)
+        self._relay = threading.Thread(
+            target=_relay, args=[self._name, self._process.stderr], daemon=True
+        )
         self._relay.start()
         self.send((role, arguments))
 
@@ -80,11 +83,22 @@ class Child:
         return message
 
 
-def _relay(logs: TextIO) -> None:
+def _relay(name: str, logs: TextIO) -> None:
     """Through the parent's ``sys.stderr``, lines go above the live table and not into it."""
     for line in logs:
         with contextlib.suppress(OSError):
-            sys.stderr.write(line)
+            sys.stderr.write(f"{name}: {_in_words(line)}\n")
+
+
+def _in_words(line: str) -> str:
+    """A structured log line as a person would read it; any other, such as a traceback's, as is."""
+    try:
+        fields = dict(json.loads(line))
+    except (ValueError, TypeError):
+        return line.rstrip()
+    routine = ("event", "level", "timestamp", "array")
+    details = (f"{key}={value}" for key, value in fields.items() if key not in routine)
+    return " ".join([str(fields.get("event")), *details])
 
 
 def _end_with_parent() -> None:

@@ -20,12 +20,13 @@ class Stream:
     An overloaded service drops slots. The driver is then asked for as many again.
 
     Attributes:
-        published, lost: slots that came back as an update, and those passed over by a later one.
+        published, lost: slots that came back as an update, and gaps in their numbers.
     """
 
     def __init__(
         self, subscriber: Subscriber, driver: Child, others: Sequence[Child], wanted: int | None
     ) -> None:
+        self.feeds = subscriber.feeds
         self.published = self.lost = 0
         self._subscriber, self._driver, self._others = subscriber, driver, others
         self._wanted = wanted or math.inf
@@ -33,9 +34,12 @@ class Stream:
         self._awaited: deque[tuple[int, Reals]] = deque()
         self._quiet_s = 0.0
 
+    def __str__(self) -> str:
+        return f"{self.published:,} slots published, {self.lost:,} lost."
+
     def await_subscription(self) -> None:
         """A status comes by the same socket as updates, so after one none of those is missed."""
-        while self._subscriber.feeds[0].status is None:
+        while self.feeds[0].status is None:
             self._subscriber.receive(0.01)
             self._check_others()
 
@@ -52,6 +56,7 @@ class Stream:
             elif (true_deg := self._truth_of(update.slot)) is not None:
                 self._quiet_s = 0.0
                 self.published += 1
+                self.lost = update.slot + 1 - self.published
                 if self.published % 256 == 0:  # The view can die without the updates ceasing.
                     self._check_others()
                 yield update, true_deg
@@ -62,7 +67,6 @@ class Stream:
             self._hear_driver()
         while self._awaited and self._awaited[0][0] < slot:
             self._awaited.popleft()
-            self.lost += 1
         return self._awaited.popleft()[1] if self._awaited and self._awaited[0][0] == slot else None
 
     def _hear_driver(self) -> None:
