@@ -19,7 +19,7 @@ from hdsrt.model.layout import Layout
 from hdsrt.model.pilots import despreader
 from hdsrt.model.whitening import Whitening
 
-# 4-bit shifters with 5 degrees and 0.5 dB of element error leave 0.02; an echo 10 dB down, 0.08.
+# 4-bit shifters with 5 degrees and 0.5 dB of element error leave 0.02. An echo 10 dB down fails.
 MOST_MISFIT = 0.05
 # A phase error of this size costs under 1% of the signal.
 MOST_PHASE_STD_DEG = 5.0

@@ -13,8 +13,8 @@ import numpy as np
 from hdsrt.errors import InputError
 from hdsrt.io.atomic import created
 from hdsrt.io.capture import CodebookFile, codebook_in, scalar_in
-from hdsrt.io.complex_columns import PHASES, complex_column, element_axes, phasors
 from hdsrt.io.containers import Container, open_container, reading
+from hdsrt.io.element_columns import PHASES, complex_column, element_axes, phasors, state_column
 from hdsrt.io.limits import check_codebook_size
 from hdsrt.io.tables import Table, read_table
 from hdsrt.model.arrays import Complexes, Reals
@@ -141,7 +141,7 @@ def _from_table(
 
 
 def _weights_of_rows(table: Table, panel: Panel, phase_bits: int | None) -> Complexes:
-    closed = table.flags("switch") if "switch" in table else np.ones(len(table), dtype=bool)
+    closed = state_column(table, "switch", absent=True)
     values = complex_column(table, ~closed, phase_bits)
     if values is None or not any(name in table for name in (*PHASES, "real")):
         raise InputError(f"{table.path} has no phases: no column {', '.join(PHASES)} or real")

@@ -13,9 +13,9 @@ from pydantic import AwareDatetime, Field
 from hdsrt.errors import InputError
 from hdsrt.estimation.methods import MAX_MISFIT, UnknownPhase
 from hdsrt.io.atomic import created
-from hdsrt.io.complex_columns import complex_column, element_axes
 from hdsrt.io.containers import open_container, reading
 from hdsrt.io.documents import Document, parse_document
+from hdsrt.io.element_columns import complex_column, element_axes, state_column
 from hdsrt.io.tables import read_table
 from hdsrt.io.text import read_text
 from hdsrt.model.arrays import Complexes
@@ -190,7 +190,7 @@ def _gains_in_table(path: Path, panel: Panel) -> Complexes:
     # Counting from 1 shows only where the table lists every element.
     from_one = len(table) == panel.elements and all(table.integers(a).min() == 1 for a in axes)
     elements = table.positions(axes, int(from_one))
-    dead = table.flags("dead") if "dead" in table else np.zeros(len(table), dtype=bool)
+    dead = state_column(table, "dead", absent=False)
     values = complex_column(table, unused=dead)
     if values is None and "dead" not in table:
         raise InputError(f"{path} has none of the columns gain_db, phase_deg, real, imag and dead")

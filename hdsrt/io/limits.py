@@ -13,6 +13,7 @@ MOST_SLOT_SAMPLES = 1 << 23
 MOST_PILOT_VALUES = 1 << 20
 MOST_TRUE_PATHS = 1024
 MOST_TABLE_BYTES = 128 << 20
+MOST_TABLE_CELLS = 1 << 26
 MOST_METADATA_BYTES = 512 << 20
 
 # Deflate packs a constant about 1,000 to 1, and anything with noise in it less than 20 to 1.

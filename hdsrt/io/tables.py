@@ -1,7 +1,6 @@
 """Reads a table of numbers from CSV, as programs write it and as spreadsheets save it."""
 
 import csv
-import io
 import itertools
 import math
 import re
@@ -14,14 +13,16 @@ from pathlib import Path
 import numpy as np
 
 from hdsrt.errors import InputError
-from hdsrt.io.limits import MOST_TABLE_BYTES
+from hdsrt.io.limits import MOST_TABLE_BYTES, MOST_TABLE_CELLS
 from hdsrt.io.text import read_text
 from hdsrt.model.arrays import Bools, Ints, Reals
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_LINES = 100
 _UNITS = {"degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad", "sec": "s"}
-_BOOLEANS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+_BOOLEANS = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
+# A spreadsheet's failed cell, such as #REF!, #N/A or ###, is not a comment.
+_COMMENT = re.compile(r"#(?!(?:[A-Z/0]+[!?]?|#+)$)")
 _NUMERAL = re.compile(r"[+-]?[0-9.,]+(e[+-]?[0-9]+)?")
 # 1,234 is a thousand in one locale and just over one in the next.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -69,13 +70,6 @@ class Table:
         whole = (values == np.round(values)) & (np.abs(values) <= 2**53)
         self.require(whole, f"{name} must be a whole number")
         return values.astype(np.int64)
-
-    def flags(self, name: str) -> Bools:
-        """A column of 0 and 1, or of words such as ``yes``."""
-        values = self.numbers(name)
-        self.require(np.isin(values, (0, 1)), f"{name} must be 0 or 1")
-        flags: Bools = values == 1
-        return flags
 
     def positions(self, axes: Mapping[str, int], origin: int = 0) -> Ints:
         """Each row's own flat index in an array whose axes are these columns, with lengths."""
@@ -143,7 +137,7 @@ def read_table(path: Path, required: Sequence[str], instead: Sequence[str] = ())
     text = read_text(path, most_bytes=MOST_TABLE_BYTES, fallback="cp1252")
     if text.startswith(("PK\x03\x04", "\xd0\xcf\x11")):
         raise InputError(f"{path} is a workbook or an archive; save the sheet as CSV")
-    lines = io.StringIO(text)
+    lines = (line[0] for line in re.finditer(r".*\n|.+", text))
     header_line, delimiter, names = _find_header(path, lines, required, instead)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     columns: list[list[str]] = [[] for _ in names]
@@ -152,9 +146,11 @@ def read_table(path: Path, required: Sequence[str], instead: Sequence[str] = ())
         for raw in reader:
             # Interned, since a long table holds the same few cells over and over.
             row = [sys.intern(cell.strip()) for cell in raw]
-            if not any(row) or row[0].startswith("#") or _repeats_header(row, names):
+            if not any(row) or _COMMENT.match(row[0]) or _repeats_header(row, names):
                 continue
             numbers.append(header_line + reader.line_num)
+            if len(numbers) * len(names) > MOST_TABLE_CELLS:
+                raise InputError(f"{path} is beyond the limit of {MOST_TABLE_CELLS:,} cells")
             if any(row[len(names) :]):
                 filled = max(index for index, cell in enumerate(row, start=1) if cell)
                 raise InputError(

@@ -15,7 +15,6 @@ from functools import partial
 
 from hdsrt.errors import InputError
 from hdsrt.estimation.estimator import Estimator
-from hdsrt.estimation.methods import MAX_MISFIT
 from hdsrt.io.calibration import Corrections
 from hdsrt.io.stored import Capture, StoredSlot
 from hdsrt.io.wire import Latency, Update
@@ -42,7 +41,6 @@ class Settings:
     method: str = "imrd-music"
     track: bool = False
     bias_correction: bool = True
-    max_misfit: float = MAX_MISFIT
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,7 @@ class _Runner:
             track=settings.track,
             field_of_view=corrections.field_of_view,
             bias_correction=settings.bias_correction,
-            max_misfit=settings.max_misfit,
+            max_misfit=corrections.max_misfit,
         )
         self._estimator.warm()
         self._run: int | None = None
@@ -108,31 +106,36 @@ def estimate_capture(
     rest if that pays. Tracking needs each slot's predecessor, so it always runs in this process.
     """
     slots = capture.slots()
-    trial = [next(slots)]  # A bad file is refused before the kernels are loaded.
+    first = next(slots)  # A bad file is refused before the kernels are loaded.
+    slots = itertools.chain([first], slots)
     runner = _Runner(_Job(capture.array, capture.layout, settings))
     if settings.track or (workers == 1 and scheduler is None):
-        yield from map(runner.estimate, itertools.chain(trial, slots))
-        return
-
-    times_s = []
-    timed = _TRIAL_SLOTS if workers is None and scheduler is None else 1
-    for slot in itertools.chain(trial, itertools.islice(slots, timed - 1)):
-        result = runner.estimate(slot)
-        times_s.append(result[0].latency_us.estimate / 1e6)
-        yield result
-    slot_s = statistics.median(times_s)
-    saved_s = slot_s * (len(capture) - timed) * (1 - 1 / local_cores())
-    if workers is None and scheduler is None and saved_s < POOL_START_S:
         yield from map(runner.estimate, slots)
         return
 
-    fitting = min(_BATCH_S / slot_s, _BATCH_BYTES / trial[0].samples.nbytes, len(capture) / 8)
+    if workers is None and scheduler is None:
+        times_s = []
+        for result in map(runner.estimate, itertools.islice(slots, _TRIAL_SLOTS)):
+            times_s.append(_seconds(result))
+            yield result
+        slot_s = statistics.median(times_s)
+        if slot_s * (len(capture) - len(times_s)) * (1 - 1 / local_cores()) < POOL_START_S:
+            yield from map(runner.estimate, slots)
+            return
+    else:
+        slot_s = _seconds(runner.estimate(first))
+
+    fitting = min(_BATCH_S / slot_s, _BATCH_BYTES / first.samples.nbytes, len(capture) / 8)
     batches = _Batches(slots, max(1, int(fitting)))
     work = partial(_estimate_batch, runner.job)
     with closing(ordered_map(work, batches, workers=workers, scheduler=scheduler)) as results:
         yield from itertools.chain.from_iterable(results)
     if batches.error is not None:
         raise batches.error
+
+
+def _seconds(result: Result) -> float:
+    return result[0].latency_us.estimate / 1e6
 
 
 class _Batches(Iterable[list[StoredSlot]]):

@@ -50,7 +50,7 @@ def test_a_wrong_calibration_is_named(tmp_path, changes, message):
 @pytest.mark.parametrize(
     "text",
     [
-        "element,gain_db,phase_deg,dead\n1,20,90,0\n4,,,1\n5,-20,180,no\n",
+        "element,gain_db,phase_deg,dead\n1,20,90,\n4,,,1\n5,-20,180,no\n",
         "element,gain_db,phase_deg\n1,20,90\n4,-inf,0\n5,-20,180\n",
         "ix;iz;Amplitude;Phase (rad)\n1;0;10;1,5707963268\n1;1;0;0\n2;1;0,1;3,1415926536\n",
         "element,real,imag\n5,-0.1,0\n1,0,10\n4,0,0\n",
@@ -86,6 +86,7 @@ def test_real_gains_that_look_like_decibels_are_refused(tmp_path):
         ("element,dead\n6,1\n", "line 2: element must count from 0 to 5"),
         ("element,dead\n2,1\n2,0\n", "line 3: an earlier line has the same element"),
         ("element,gain_db\n2,\n", "line 2: gain_db is empty"),
+        ("element,gain_db,Live\n2,1,0\n", "'live' is not understood; use dead"),
         ("element,colour\n2,1\n", "none of the columns"),
     ],
 )

@@ -43,3 +43,19 @@ def test_hdf5_cannot_point_at_other_files(tmp_path, name):
         file.create_dataset("outside", (4,), "u1", external=[(str(tmp_path / "other.mat"), 0, 4)])
     with pytest.raises(InputError, match="inside this file"):
         read(tmp_path / "a.mat", name)
+
+
+def test_hdf5_text_is_not_taken_for_numbers(tmp_path):
+    save_mat73(tmp_path / "a.mat", {"nx": np.uint16(ord("8"))})
+    with h5py.File(tmp_path / "a.mat", "r+") as file:
+        file["nx"].attrs["MATLAB_class"] = np.bytes_("char")
+    with pytest.raises(InputError, match="not text"):
+        read(tmp_path / "a.mat", "nx")
+
+
+def test_hdf5_s_heap_of_strings_is_never_read(tmp_path):
+    path = tmp_path / "a.mat"
+    save_mat73(path, {"nx": 8})
+    assert b"GCOL" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"GCOL", b"XXXX"))
+    assert read(path, "nx") == 8

@@ -49,6 +49,7 @@ def test_spreadsheet_forms_load_alike(tmp_path, content):
         ("step,phase_deg\n0,22,5\n", "line 2: 3 cells under 2 column names"),
         ("step,phase_deg,\n0,22,5,\n", "line 2: 3 cells under 2 column names"),
         ("title\n\nstep,phase_deg\n0,1\n\n1,#DIV/0!\n", "line 6: phase_deg must be a number"),
+        ("step,phase_deg\n0,1\n#REF!,2\n", "line 3: step must be a number"),
         ("step,phase_deg\n0,nan\n", "must be a number"),
         ("step,phase_deg\n0,1e999\n", "must be a number"),
         ("step,phase_deg\n0,1.2.2024\n", "must be a number"),

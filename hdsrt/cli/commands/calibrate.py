@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from hdsrt.io.calibration import Calibration
     from hdsrt.io.driver import Slot
 
-# A file whose slots count from time zero says nothing of when it was taken.
+# Slots that count from time zero say nothing of when they were taken.
 _UNIX_NS = range(10**18, 10**19)
 
 
@@ -39,6 +39,7 @@ def command(
 ) -> None:
     """Measure each chain's gain and phase from one source at a known direction."""
     import threading
+    import time
     from contextlib import ExitStack, closing
     from dataclasses import replace
 
@@ -55,7 +56,7 @@ def command(
     if out.resolve() == source.resolve():
         raise InputError(f"--out names the source itself, {source}")
     with ExitStack() as stack:
-        if source.suffix.lower() == ".toml":
+        if is_live := source.suffix.lower() == ".toml":
             config = load_config(source)
             configure_logs(config.service.log_level)
             layout, gains = config.layout(), None
@@ -80,7 +81,8 @@ def command(
             most_misfit=MOST_MISFIT if max_misfit is None else max_misfit,
         )
     if calibration.t_ns not in _UNIX_NS:
-        calibration = replace(calibration, t_ns=source.stat().st_mtime_ns)
+        t_ns = time.time_ns() if is_live else source.stat().st_mtime_ns
+        calibration = replace(calibration, t_ns=t_ns)
     write_calibration(out, calibration, overwrite=overwrite)
     _report(calibration, out)
 

@@ -74,13 +74,13 @@ def command(
     corrections = _with_gains(corrections, capture, calibration, element_gains)
     if unknown_phase is not None:
         corrections = replace(corrections, unknown_phase=unknown_phase)
+    if max_misfit is not None:
+        corrections = replace(corrections, max_misfit=max_misfit)
     if fov_az or fov_el:
         view = corrections.field_of_view or FieldOfView()
         view = FieldOfView(fov_az or view.az_deg, fov_el or view.el_deg)
         corrections = replace(corrections, field_of_view=view)
     settings = Settings(corrections, paths, method, track, bias_correction)
-    if max_misfit is not None:
-        settings = replace(settings, max_misfit=max_misfit)
 
     summary = reports.Summary()
     outputs: list[reports.Summary | reports.Csv | reports.JsonLines | reports.Table] = [summary]

@@ -83,7 +83,16 @@ def _holds_numbers(item: Any) -> bool:
         return False
     if item.dtype.names == ("real", "imag"):
         return all(item.dtype[part].kind in "iuf" for part in item.dtype.names)
-    return item.dtype.kind in "biufc" and item.attrs.get("MATLAB_class") not in (b"char", "char")
+    return item.dtype.kind in "biufc" and _matlab_class(item) != b"char"
+
+
+def _matlab_class(item: Any) -> bytes | None:
+    """MATLAB writes it with a fixed length. Others lie in a heap whose damage can hang HDF5."""
+    if "MATLAB_class" not in item.attrs:
+        return None
+    attribute = item.attrs.get_id("MATLAB_class")
+    is_fixed = attribute.dtype.kind == "S" and attribute.shape == ()
+    return bytes(item.attrs["MATLAB_class"]) if is_fixed else None
 
 
 @contextmanager

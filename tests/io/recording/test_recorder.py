@@ -65,7 +65,7 @@ def test_gaps_runs_times_and_missing_rows_come_back(tmp_path):
 
 @pytest.mark.parametrize("carrier_hz", [None, 3e11, 1.5e12])
 def test_the_sigmf_package_validates_and_reads_it(tmp_path, carrier_hz):
-    corrections = Corrections(np.arange(1, 5) * 1j, None, FieldOfView((0, 50)), "pilot")
+    corrections = Corrections(np.arange(1, 5) * 1j, None, FieldOfView((0, 50)), "pilot", 0.3)
     slots = [slot(0), slot(1), slot(2, 7)]
     recorder = record(tmp_path / "a", slots, carrier_hz=carrier_hz, corrections=corrections)
     file = sigmf.fromfile(recorder.meta_path)
@@ -80,6 +80,7 @@ def test_the_sigmf_package_validates_and_reads_it(tmp_path, carrier_hz):
     stored = open_capture(tmp_path / "a").corrections
     assert numbers(tmp_path / "a") == [0, 1, 7]
     assert (stored.field_of_view, stored.unknown_phase) == (FieldOfView((0, 50)), "pilot")
+    assert stored.max_misfit == 0.3
     np.testing.assert_array_equal(stored.chain_gains, corrections.chain_gains)
 
 

@@ -1,4 +1,4 @@
-"""Complex numbers in a table: as real and imaginary parts, or as a modulus and a phase."""
+"""The columns that beam tables and element gains share: element, state and complex value."""
 
 from collections.abc import Sequence
 
@@ -16,18 +16,28 @@ _PARTS = ("real", "imag")
 _SILENCE = {"-inf": -np.inf, "-Inf": -np.inf}
 # A column whose name starts so, but is not known, has no unit or one that would be misread.
 _QUANTITIES = {
-    "phase": (*PHASES, "phase_bits"),
-    "angle": PHASES,
-    "gain": _MODULI,
-    "amplitude": _MODULI,
-    "magnitude": _MODULI,
-    "attenuation": _MODULI,
+    **dict.fromkeys(("phase", "angle", "code"), (*PHASES, "phase_bits")),
+    **dict.fromkeys(("gain", "amplitude", "amp", "magnitude", "mag", "attenuation"), _MODULI),
 }
+# The same for a column that seems to turn elements on or off.
+_STATES = ("switch", "dead", "state", "on", "off", "enable", "enabled", "active", "live")
 
 
 def element_axes(table: Table, panel: Panel) -> dict[str, int]:
     """The columns that name an element, with their lengths, slowest first."""
     return {"element": panel.elements} if "element" in table else {"iz": panel.nz, "ix": panel.nx}
+
+
+def state_column(table: Table, name: str, *, absent: bool) -> Bools:
+    """The column ``switch`` or ``dead``. An empty cell is 0, and no column means ``absent``."""
+    if name in table:
+        values = table.numbers(name, {"": 0.0})
+        table.require(np.isin(values, (0, 1)), f"{name} must be 0 or 1")
+        return values.astype(bool)
+    for other in table:
+        if other.partition("_")[0] in _STATES:
+            raise InputError(f"{table.path}: the column {other!r} is not understood; use {name}")
+    return np.full(len(table), absent)
 
 
 def complex_column(table: Table, unused: Bools, phase_bits: int | None = None) -> Complexes | None:
