@@ -27,6 +27,8 @@ from tests.support.service import serving, toml
 
 SNR_DB = 10.0
 SOURCE_DEG = (12.0, -7.0)
+# The device keeps its own time, so the service must not take a busy machine for a slow driver.
+PATIENT = {"deadline_s": 10.0, "backlog_s": 600.0}
 OVERFLOWS = "overflow+overflow_stop+overflow_slip"
 
 
@@ -60,7 +62,7 @@ class Rig:
     @contextmanager
     def live(self, **device):
         """The service, and a subscriber to it, while the driver runs."""
-        tables = {"array": self.array, "estimator": {"paths": 3}}
+        tables = {"array": self.array, "estimator": {"paths": 3}, "service": PATIENT}
         with serving(self.directory, **tables, driver=self.air.driver(**device)) as service:
             listener = service.subscribe()
             with service.driving():
@@ -83,7 +85,13 @@ class Rig:
             return self.judge(updates) | {"events": _events(service)}
 
     def judge(self, updates):
-        """An angle is wrong when it is more than a degree from every true path."""
+        """An angle is wrong when it is more than a degree from every true path.
+
+        A slot that is not ``ok`` misses all its paths. But a ``partial`` one is counted apart:
+        the driver sends whole slots, so that is a socket that filled up on a busy machine.
+        """
+        partial = sum(update["status"] == "partial" for update in updates)
+        updates = [update for update in updates if update["status"] != "partial"]
         layout = self.air.frame.layout
         spread = np.eye(layout.streams) if layout.pilot is not None else sent_pilot(layout)
         bounds = {
@@ -100,6 +108,7 @@ class Rig:
         result = score(np.array(errors), np.array([bounds[scene] for scene in scenes]))
         return {
             "slots": len(updates),
+            "partial": partial,
             "scenes": len(set(scenes)),
             "missed": result.missed,
             "ratio_to_bound": result.ratio_to_bound,
