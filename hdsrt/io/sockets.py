@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import fcntl
 import ipaddress
 import os
 import re
@@ -120,6 +119,8 @@ def _claim(name: str) -> Iterator[None]:
     if name == "*" or name.startswith("@"):  # A fresh path, or a name that the kernel guards.
         yield
         return
+    import fcntl  # Here, so that a subscriber can import this module on Windows.
+
     path = Path(name)
     folder = os.open(path.parent, os.O_RDONLY)
     try:

@@ -31,15 +31,15 @@ class Backlog:
         """How many of the slots that wait to drop, before the next one is published."""
         # Overload outlasts its cause a little, since old messages keep coming out of a sender's
         # buffers; and it goes on for as long as most slots are dropped.
-        over_ns = now_ns - self._overloaded_until_ns
+        all_but_newest, over_ns = waiting - 1, now_ns - self._overloaded_until_ns
         goes_on = 0 <= over_ns < self._limit_ns and self._dropped_over_published > 0
         if goes_on or now_ns - self.idle_ns > self._limit_ns:
             self._overloaded_until_ns, self._dropped_over_published = now_ns + self._limit_ns, 0
         elif over_ns < 0:
-            self._dropped_over_published += (waiting - 1) - 1
+            self._dropped_over_published += all_but_newest - 1
         else:
             return 0
-        return waiting - 1
+        return all_but_newest
 
 
 @dataclass

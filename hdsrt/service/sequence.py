@@ -65,7 +65,7 @@ class Sequence:
 
     def pass_slot(self, number: int) -> None:
         """Let no slot up to this one begin any more."""
-        if self._last is not None and not self.is_far(number):
+        if self._last is not None and abs(number - self._last) <= FAR:
             self._settled = number
         self._last = number
 

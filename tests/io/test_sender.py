@@ -2,12 +2,14 @@ from pathlib import Path
 from threading import Event
 
 import msgpack
+import numpy as np
 import pytest
 import zmq
 
 from hdsrt.errors import InputError
 from hdsrt.io.driver import Driver, DriverOptions, Slot
 from hdsrt.io.sender import Sender, drive
+from hdsrt.model.layout import Layout
 from tests.support.messages import TINY, numbered
 from tests.support.processes import free_port, wait_for
 
@@ -46,6 +48,20 @@ def test_nothing_piles_up_while_the_service_is_away(pull):
         pull.bind(endpoint)
         wait_for(lambda: sender.send(Slot(100, 0, numbered()), 1))
         assert msgpack.unpackb(pull.recv())["slot"] == 100
+
+
+def test_a_service_that_does_not_read_costs_slots_and_no_waiting(pull):
+    pull.rcvhwm, pull.rcvbuf = 1, 4096
+    pull.bind("tcp://127.0.0.1:*")
+    layout = Layout(TINY.codebook, symbols=4096)
+    slot = Slot(0, 0, np.zeros(layout.shape, np.complex64))
+    with Sender(pull.last_endpoint.decode(), "rx0", layout) as sender:
+        wait_for(sender.await_service)
+        for _ in range(200):
+            sender.send(slot, 1)
+        assert 0 < sender.sent * slot.samples.nbytes < 20e6
+        assert sender.sent + sender.unsent == 200
+        pull.close()
 
 
 def test_a_drivers_wrong_shape_is_named():

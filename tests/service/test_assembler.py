@@ -75,9 +75,11 @@ def test_a_number_far_ahead_costs_the_stream_nothing(line, chains):
 
 
 @pytest.mark.parametrize("before", [0, 5])
-def test_neither_does_one_that_came_alone_and_was_published(line, before):
-    line.stream([*range(before), 10**15])
-    line.wait(1000)
+def test_neither_do_those_that_came_alone_and_were_published(line, before):
+    line.stream(range(before))
+    for wrong in (10**15, 10**9):
+        line.stream([wrong])
+        line.wait(1000)
     assert line.stream(range(5, 10)) == [None] * 5
 
 

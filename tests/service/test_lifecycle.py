@@ -9,8 +9,9 @@ import subprocess
 import pytest
 import zmq
 
-from hdsrt.io.capture import open_capture
+from hdsrt.io.capture import open_capture, write_codebook
 from hdsrt.io.keys import read_public_key, read_secret_key, write_key_pair
+from hdsrt.model.architectures import generate_codebook
 from tests.support.needs import ROOT
 from tests.support.processes import run_hdsrt, wait_for
 from tests.support.service import serving
@@ -24,7 +25,9 @@ OTHER_PORTS = {
 
 def test_either_side_can_be_killed_and_subscribers_carry_on(tmp_path):
     paths = {"observations": f"ipc://{tmp_path}/in"}
-    with serving(tmp_path, array=GENTLE, service=paths) as service:
+    write_codebook(tmp_path / "book.npz", generate_codebook(seed=3))
+    array = {"name": "rx0", "codebook": "book.npz", "symbols": 64, **GENTLE}
+    with serving(tmp_path, array=array, estimator={"paths": 3}, service=paths) as service:
         listener = service.subscribe()
         with service.driving() as driver:
             first_run = listener.update()["run"]
@@ -32,7 +35,7 @@ def test_either_side_can_be_killed_and_subscribers_carry_on(tmp_path):
         wait_for(lambda: listener.status()["state"] == "silent")
 
         with service.driving("--record", tmp_path / "kept", stderr=subprocess.PIPE) as driver:
-            assert listener.update()["run"] != first_run
+            listener.updates_until(lambda update: update["run"] != first_run)
             second = run_hdsrt("serve", service.config, env=os.environ | OTHER_PORTS)
             assert second.returncode == 2
             assert f"observations: cannot listen on {service.observations}: " in second.stderr

@@ -9,7 +9,7 @@ import zmq
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.channel import Receiver
 from hdsrt.model.scenes import random_scene
-from tests.support.messages import message
+from tests.support.messages import message, per_chain
 from tests.support.service import RIGGED, RIGGED_TO_TAKE_20_MS, serving
 
 RNG = np.random.default_rng(0)
@@ -33,14 +33,15 @@ def test_at_five_times_the_sustainable_rate_updates_stay_fresh_and_memory_flat(r
     start_s = time.monotonic()
     for slot in range(500):
         time.sleep(max(start_s + slot * 0.004 - time.monotonic(), 0))
-        push.send(message(SAMPLES, slot, run=1, t_ns=RIGGED_TO_TAKE_20_MS))
+        for frame in per_chain(SAMPLES, slot, run=1, t_ns=RIGGED_TO_TAKE_20_MS):
+            push.send(frame)
     updates = listener.updates_until(lambda update: update["slot"] == 499)
     # Working through them would take 10 s, and a full queue would make each slot 5 s old.
     assert np.median([update["latency_us"]["queue"] for update in updates]) < 0.5e6
     outcomes = service.outcomes()
     assert outcomes["dropped"] >= 500 - len(updates) > 0
     assert sum(outcomes.values()) - before == 500
-    assert service.metric("process_resident_memory_bytes") - memory_bytes < 20e6
+    assert service.metric("process_resident_memory_bytes") - memory_bytes < 5e6
 
 
 def test_what_piled_up_during_a_stall_is_not_worked_through(rig):

@@ -74,7 +74,8 @@ def _flood(seconds: float) -> dict[str, float]:
     """Send one slot over and over, flat out, and see how old the updates are when they arrive."""
     configure_logs("error")  # That the sender drops slots is the point here.
     config = parse_config("")
-    slot, ages_ms = next(config.build_driver().slots(Event())), []
+    slot = next(config.build_driver().slots(Event()))
+    ages_ms: list[float] = []
     with child("serve", {}) as service:
         ready = service.event("ready")
         with (
