@@ -75,9 +75,21 @@ def test_an_install_runs_the_demo(source, wheel, repository, compiled_kernels, t
         wheel if source == "wheel" else f"git+{repository.as_uri()}",
     )
     away = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": ""}}
-    run(python, "-m", "pip", "install", *OFFLINE, "--ignore-installed", requirement, **away)
+    run(
+        python,
+        "-m",
+        "pip",
+        "install",
+        *OFFLINE,
+        "--ignore-installed",
+        "--no-compile",
+        requirement,
+        **away,
+    )
     for file in compiled_kernels:
-        shutil.copy(file, site / file.relative_to(ROOT))
+        folder = site / file.parent.relative_to(ROOT)
+        folder.mkdir(exist_ok=True)
+        shutil.copy(file, folder)
 
     script = "import hdsrt, hdsrt_drivers; print(hdsrt.__file__, hdsrt_drivers.__file__, sep='\\n')"
     assert all(

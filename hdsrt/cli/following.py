@@ -61,9 +61,11 @@ def until_interrupted() -> Iterator[None]:
         for number in _SIGNALS:
             signal.signal(number, signal.SIG_IGN)  # A second one must not cut the clean-up short.
         if not sys.stdout.isatty():
-            _discard_stdout()
+            _discard(1)
         raise KeyboardInterrupt
 
+    if sys.stdout is None:
+        raise InputError("stdout is closed; to discard the output, redirect it to /dev/null")
     for number in _SIGNALS:
         signal.signal(number, interrupt)
     try:
@@ -71,9 +73,10 @@ def until_interrupted() -> Iterator[None]:
     except KeyboardInterrupt:
         pass
     except BrokenPipeError:
-        _discard_stdout()
+        _discard(1)
+        _discard(2)  # With 2>&1, it is the same pipe.
 
 
-def _discard_stdout() -> None:
+def _discard(descriptor: int) -> None:
     """Or Python would block, or complain, when it flushes the rest at exit."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)

@@ -41,8 +41,8 @@ def serve_view(
     with PageServer(address, answer) as server:
         if not sockets.is_loopback(sockets.split_address(address)[0]):
             structlog.get_logger().warning(
-                "OPEN TO THE NETWORK: the view has no password, so anyone who can reach it sees "
-                "the angles",
+                "INSECURE: the view is open beyond loopback, and anyone who reaches it can read "
+                "the angles. Use a firewall.",
                 address=server.address,
             )
         on_ready(f"http://{server.address}/")

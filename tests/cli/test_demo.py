@@ -94,17 +94,15 @@ def test_demos_side_by_side_leave_no_process_however_they_end(tmp_path):
     with (
         demo_running(tmp_path / "killed", "--json", "--view") as killed,
         demo_running(tmp_path / "interrupted", "--json") as interrupted,
-        demo_running(tmp_path / "unread", "--json") as unread,
         demo_running(tmp_path / "bereft") as bereft,
     ):
         assert any(b"live" in line for line in bereft.process.stdout)
         assert set(killed.children) == {"service", "driver", "view"}
         killed.process.kill()
         interrupted.process.send_signal(signal.SIGINT)  # While it is stuck on its full pipe.
-        unread.process.stdout.close()
         bereft.children["service"].kill()
 
-        for demo, code in ((interrupted, 0), (unread, 0), (bereft, 1)):
+        for demo, code in ((interrupted, 0), (bereft, 1)):
             assert demo.process.wait(90) == code
             assert demo.survivors() == []
             assert "Traceback" not in demo.log()

@@ -4,6 +4,7 @@ import os
 import pty
 import subprocess
 
+from hdsrt.io.keys import read_secret_key, write_key_pair
 from tests.support.processes import HDSRT, run_hdsrt, running
 from tests.support.stage import Stage
 
@@ -67,6 +68,22 @@ def test_a_terminal_gets_a_table_and_its_cursor_back():
         assert watch.wait(90) == 0
     os.close(ours)
     os.close(theirs)
+
+
+def test_key_files_open_a_secured_service(tmp_path):
+    service_public, service_secret = write_key_pair(tmp_path / "service")
+    keys = ("--service-key", service_public, "--secret-key", write_key_pair(tmp_path / "me")[1])
+    with Stage() as stage:
+        stage.secure(read_secret_key(service_secret))
+        with watching(stage.endpoint, "--json", *keys) as watch:
+            output = reader(watch.stdout.fileno())
+            stage.repeat_until(lambda: '"az_deg": 20.1' in output())
+
+
+def test_a_closed_stdout_is_named():
+    done = run_hdsrt("watch", preexec_fn=lambda: os.close(1))
+    assert done.returncode == 2
+    assert "stdout is closed" in done.stderr
 
 
 def test_half_a_key_pair_is_refused():

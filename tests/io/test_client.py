@@ -130,11 +130,10 @@ def test_predict_needs_the_array_among_several(stage):
 
 
 def test_keys_open_an_encrypted_stream(stage):
-    public, stage.socket.curve_secretkey = zmq.curve_keypair()
-    stage.socket.curve_server = True
-    stage.socket.bind("tcp://127.0.0.1:*")
+    public, secret = zmq.curve_keypair()
+    stage.secure(secret)
     keys = ClientKeys(public, zmq.curve_keypair()[1])
-    with Subscriber(stage.socket.last_endpoint.decode(), keys=keys) as subscriber:
+    with Subscriber(stage.endpoint, keys=keys) as subscriber:
         assert stage.repeat_until(lambda: subscriber.receive(0)) == UPDATE
 
 

@@ -23,6 +23,12 @@ class Stage:
         self.socket.bind(endpoint)
         self.endpoint = self.socket.last_endpoint.decode()
 
+    def secure(self, secret):
+        """Move to an endpoint that speaks only CurveZMQ."""
+        self.socket.curve_secretkey, self.socket.curve_server = secret, True
+        self.socket.bind("tcp://127.0.0.1:*")
+        self.endpoint = self.socket.last_endpoint.decode()
+
     def await_subscriber(self):
         for _topic in range(2):
             assert self.socket.poll(90_000), "nobody subscribed"
