@@ -17,6 +17,7 @@ from hdsrt.io.containers import Container, open_container, reading
 from hdsrt.io.element_columns import PHASES, complex_column, element_axes, phasors, state_column
 from hdsrt.io.limits import check_codebook_size
 from hdsrt.io.tables import Table, read_table
+from hdsrt.model.architectures import quantise_turns
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel
@@ -36,20 +37,29 @@ def phase_bits_of(codebook: Codebook) -> int | None:
     return None
 
 
+def with_rounded_phases(codebook: Codebook, phase_bits: int) -> Codebook:
+    """Rounded just as a drawn or an imported codebook is, so that their digests agree."""
+    weights = phasors(quantise_turns(_turns(codebook.weights), phase_bits))
+    if _is_tapered(codebook):
+        weights = weights * np.abs(codebook.weights)
+    else:
+        weights = weights / math.sqrt(codebook.panel.elements)
+    return Codebook(codebook.panel, np.where(codebook.weights == 0, 0, weights))
+
+
 def write_beam_table(
     path: Path | str, codebook: Codebook, phase_bits: int, *, overwrite: bool = False
 ) -> None:
     """Write CSV with a row per pilot, chain and element. Unusual moduli get a column."""
     panel, steps = codebook.panel, 1 << phase_bits
-    moduli = np.abs(codebook.weights[codebook.weights != 0])
-    tapered = not np.allclose(moduli, 1 / math.sqrt(panel.elements), rtol=1e-6, atol=0)
+    tapered = _is_tapered(codebook)
     places = [f"{n},{n % panel.nx},{n // panel.nx}" for n in range(panel.elements)]
     with created(Path(path), overwrite=overwrite) as file:
         file.write(b"pilot,chain,element,ix,iz,switch,phase_code,phase_bits")
         file.write(b",amplitude\n" if tapered else b"\n")
         for pilot, chain in np.ndindex(codebook.pilots, codebook.chains):
             beam = codebook.weights[pilot, :, chain]
-            codes = np.round(_turns(beam) * steps).astype(int) % steps
+            codes = (quantise_turns(_turns(beam), phase_bits) * steps).astype(int)
             lines = (
                 f"{pilot},{chain},{place},{modulus > 0:d},{code},{phase_bits}"
                 + (f",{modulus:.8e}\n" if tapered else "\n")
@@ -96,6 +106,11 @@ def read_beam_table(
         )
         values = _arranged(container, _choose(container, variable), axes or AXES, panel)
         return CodebookFile(Codebook(panel, _as_weights(values, unit, phase_bits, panel)))
+
+
+def _is_tapered(codebook: Codebook) -> bool:
+    moduli = np.abs(codebook.weights[codebook.weights != 0])
+    return not np.allclose(moduli, 1 / math.sqrt(codebook.panel.elements), rtol=1e-6, atol=0)
 
 
 def _turns(weights: Complexes) -> Reals:

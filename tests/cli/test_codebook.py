@@ -53,6 +53,13 @@ def test_an_export_holds_switches_and_codes_and_comes_back_exactly(tmp_path):
     assert made("--from", "a.csv").digest == BOOK.digest
 
 
+def test_rounding_and_conjugating_keep_one_digest():
+    hdsrt("codebook", "fine.npz", *PANEL, "--chains", 3)
+    hdsrt("codebook", "a.csv", "--from", "fine.npz", "--phase-bits", 3, "--conjugate")
+    rounded = made("--from", "fine.npz", "--phase-bits", 3).digest
+    assert made("--from", "a.csv", "--conjugate", "--overwrite").digest == rounded
+
+
 def test_continuous_tapered_weights_are_rounded_with_notice():
     weights = generate_codebook(Panel(4, 6), chains=3, pilots=2).weights * np.arange(24)[:, None]
     np.save("w.npy", weights)

@@ -42,7 +42,7 @@ def test_calibrating_from_a_capture_mends_another(tmp_path):
     assert abs(calibration.t_ns - source.stat().st_mtime_ns) <= 10**9
 
     path = save(tmp_path, uncalibrated(ANGLES_DEG))
-    assert {update["status"] for update in estimated(path)} == {"poor_fit"}
+    assert {(u["status"], u["hint"]) for u in estimated(path)} == {("poor_fit", "chain_phase")}
     for update in estimated(path, "--calibration", out):
         np.testing.assert_allclose(angles_in(update), ANGLES_DEG, atol=0.2)
 

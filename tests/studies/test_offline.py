@@ -1,20 +1,15 @@
+import json
 from unittest import mock
 
 import distributed
 import numpy as np
-import pytest
 
-from hdsrt.errors import InputError
-from hdsrt.io.calibration import Corrections
-from hdsrt.io.capture import open_capture
 from hdsrt.io.driver import Slot
 from hdsrt.io.recording import Recorder
 from hdsrt.studies import offline
-from hdsrt.studies.offline import Settings, estimate_capture
-from tests.support.captures import LAYOUT, angles_in, capture_arrays, estimated, save
+from tests.support.captures import LAYOUT, angles_in, capture_arrays, estimated, hdsrt, save
 
 ARRAYS = capture_arrays(60, snr_db=5)
-PLAIN = Settings(Corrections())
 
 
 def numbers(updates):
@@ -36,7 +31,7 @@ def test_a_cluster_gives_the_same_numbers_up_to_a_bad_slot(tmp_path):
     expected = numbers(estimated(save(tmp_path, ARRAYS), "--workers", 1))
     samples = ARRAYS["samples"].copy()
     samples[45] = np.nan
-    capture, updates = open_capture(save(tmp_path, ARRAYS | {"samples": samples})), []
+    path = save(tmp_path, ARRAYS | {"samples": samples})
     with distributed.LocalCluster(
         n_workers=2,
         threads_per_worker=2,
@@ -46,10 +41,11 @@ def test_a_cluster_gives_the_same_numbers_up_to_a_bad_slot(tmp_path):
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     ) as cluster:
-        results = estimate_capture(capture, PLAIN, scheduler=cluster.scheduler_address)
-        with pytest.raises(InputError, match="NaN at slot 45"):
-            updates.extend(update.to_dict() for update, _ in results)
-    assert numbers(updates) == expected[:45]
+        result = hdsrt("estimate", path, "--json", "--scheduler", cluster.scheduler_address)
+        assert sum(worker.state.executed_count for worker in cluster.workers.values()) > 1
+    assert result.code == 2
+    assert "NaN at slot 45" in result.err
+    assert numbers(map(json.loads, result.out.splitlines())) == expected[:45]
 
 
 def test_tracks_start_anew_with_each_run(tmp_path):

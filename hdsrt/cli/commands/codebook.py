@@ -89,7 +89,7 @@ def command(
         write_beam_table(out, codebook, phase_bits, overwrite=overwrite)
     else:
         write_codebook(out, codebook, pilot=book.pilot, slot_s=book.slot_s, overwrite=overwrite)
-    print(f"{out}: {_describe(codebook)}")
+    print(f"{out}: {_describe(codebook)}" + ("" if exporting else f", digest {codebook.digest}"))
 
 
 def _given(**options: Any) -> dict[str, Any]:
@@ -121,27 +121,24 @@ def _draw(
 def _adjust(codebook: "Codebook", dead: str, phase_bits: int | None, conjugate: bool) -> "Codebook":
     import sys
 
-    import numpy as np
-
-    from hdsrt.io.beam_table import phase_bits_of
+    from hdsrt.io.beam_table import phase_bits_of, with_rounded_phases
     from hdsrt.model.codebook import Codebook
-    from hdsrt.model.impairments import quantise_phases
 
     weights, elements = codebook.weights.copy(), codebook.panel.elements
     for word in dead.replace(",", " ").split():
         if not (word.isdecimal() and int(word) < elements):
             raise InputError(f"--dead takes elements from 0 to {elements - 1}, not {word!r}")
         weights[:, int(word)] = 0
-    if phase_bits is not None and phase_bits < (phase_bits_of(codebook) or np.inf):
-        weights = quantise_phases(weights, phase_bits)
+    codebook = Codebook(codebook.panel, weights.conj() if conjugate else weights)
+    held_bits = phase_bits_of(codebook)
+    if phase_bits is not None and (held_bits is None or phase_bits < held_bits):
         print(
             f"Phases are rounded to {phase_bits} bits. Give the service the rounded codebook too.",
             file=sys.stderr,
         )
-    if conjugate:
-        weights = weights.conj()
-    # A zero's sign would change the digest.
-    return Codebook(codebook.panel, np.where(weights == 0, 0, weights))
+        return with_rounded_phases(codebook, phase_bits)
+    # Conjugating changes the signs of zeros, and with them the digest.
+    return with_rounded_phases(codebook, held_bits) if conjugate and held_bits else codebook
 
 
 def _describe(codebook: "Codebook") -> str:
@@ -152,6 +149,5 @@ def _describe(codebook: "Codebook") -> str:
     return (
         f"{panel.nx}x{panel.nz} elements {panel.spacing:g} wavelengths apart, "
         f"{codebook.chains} chains, {codebook.pilots} pilots, "
-        f"{(codebook.weights != 0).mean():.0%} of switches closed, {paired}, "
-        f"digest {codebook.digest}"
+        f"{(codebook.weights != 0).mean():.0%} of switches closed, {paired}"
     )
