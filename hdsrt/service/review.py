@@ -42,16 +42,22 @@ def check_config(config: Config) -> list[str]:
 
 def warnings_about(config: Config) -> list[str]:
     """What is allowed in this config, but that its operator should know."""
-    table, keyless = config.service, config.security.service_secret is None
-    use_keys = "Add a [security] table; see `hdsrt keygen --help`."
+    table, exposed = config.service, []
+    if config.security.service_secret is None:
+        fix = "Add a [security] table; see `hdsrt keygen --help`."
+        exposed = [
+            (endpoint, harm, fix)
+            for endpoint, harm in (
+                (table.observations, "inject observations"),
+                (table.updates, "read the angles"),
+            )
+            if not sockets.is_loopback(sockets.host_of(endpoint))
+        ]
+    if not sockets.is_loopback(sockets.split_address(table.metrics)[0]):
+        exposed.append((table.metrics, "read the metrics and angles", "Use a firewall."))
     warnings = [
-        f"INSECURE: {endpoint} is open beyond loopback, and anyone who reaches it can {harm}. {fix}"
-        for unguarded, endpoint, harm, fix in (
-            (keyless, table.observations, "inject observations", use_keys),
-            (keyless, table.updates, "read the angles", use_keys),
-            (True, f"tcp://{table.metrics}", "read the metrics and angles", "Use a firewall."),
-        )
-        if unguarded and not sockets.is_loopback(sockets.host_of(endpoint))
+        f"INSECURE: {where} is open beyond loopback, and anyone who reaches it can {harm}. {fix}"
+        for where, harm, fix in exposed
     ]
     calibration = config.calibration()
     if calibration is not None and (staleness := calibration.staleness()):

@@ -72,4 +72,5 @@ def test_only_an_open_bind_beyond_loopback_warns():
     assert first.startswith("INSECURE: tcp://*:1 ")
     assert second.startswith("INSECURE: tcp://0.0.0.0:2 ")
     assert warnings_about(parse_config(f"{exposed}[security]\nservice_secret = 'a'")) == []
+    assert "INSECURE: *:3 " in warnings_about(parse_config("[service]\nmetrics = '*:3'"))[0]
     assert warnings_about(parse_config("")) == []
