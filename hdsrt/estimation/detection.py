@@ -13,6 +13,8 @@ FALSE_REPORT = 1e-4
 # The chance per slot that it is tried as one. A path's merit shows only once the others are
 # fitted too, so admission is lenient, and the strict test comes last.
 FALSE_TRIAL = 0.05
+# The chance that a wrong direction fits as well as one that is trusted, where rows are few.
+FALSE_DIRECTION = 0.01
 # A continuous search has about this many independent tries per element and axis at such heights.
 _TRIES_PER_ELEMENT = 4
 

@@ -8,7 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.detection import FALSE_REPORT, FALSE_TRIAL, noise_edge, thresholds
+from hdsrt.estimation.detection import (
+    FALSE_DIRECTION,
+    FALSE_REPORT,
+    FALSE_TRIAL,
+    noise_edge,
+    thresholds,
+)
 from hdsrt.estimation.engine import NOISE_FLOOR, Cycles, Engine, Fit, PathFit
 from hdsrt.estimation.grid import Grid
 from hdsrt.estimation.methods import Options
@@ -137,14 +143,20 @@ class Fitter:
         too_few = count < self._wanted
         if not too_few and self.is_noise(count, top, rest):
             return None
-        cycles, share = self.grid.peak(self.engine.spectrum())
+        cycles, share = self._best_match()
         chance = thresholds(self.codebook.panel, self.rank - count, 1, FALSE_TRIAL).of_residual
         if share > min(chance, _ALWAYS_TRIED):
             return cycles
         if not too_few:
             return None
         self.engine.principal(min(_DEEP_SEARCH, self.streams, self.rank - count))
-        return self.grid.peak(self.engine.spectrum())[0]
+        return self._best_match()[0]
+
+    def _best_match(self) -> tuple[Cycles, float]:
+        spectrum = self.engine.spectrum()
+        if self.is_partial:
+            return self.grid.partial_peak(spectrum, self.whitening)
+        return self.grid.peak(spectrum)
 
     def _pruned(self, fit: Fit, chance: float, steps: int) -> Fit:
         """Drop the least of the insignificant paths and refit, until every path is significant."""
@@ -186,12 +198,15 @@ class Fitter:
         """Split the residual, of top eigenvalue ``top``, into noise and unexplained signal."""
         count, streams = len(fit.paths), self.streams
         rows = self.rank - count
+        # Among thousands of directions, some wrong one matches a handful of rows fairly well.
+        least = thresholds(self.codebook.panel, rows, 1, FALSE_DIRECTION).of_residual
+        is_ambiguous = any(path.gain < least * (path.gain + path.spill) for path in fit.paths)
         noise = fit.residual / max(rows * streams - count, 1)
         edge = noise_edge(rows, streams)
         # The edge scatters more, relative to itself, the smaller the matrix.
         clear = max(_CLEAR_OF_EDGE, 1 + 16 / (rows + streams))
         if edge == 0 or top <= max(clear * edge * rest, NOISE_FLOOR * fit.total):
-            return Explanation(fit, noise, 0.0, False, searched)
+            return Explanation(fit, noise, 0.0, is_ambiguous, searched)
         # An imperfect array leaves one singular vector per path; the noise is what lies below.
         taken = max(min(count, streams // 2, rows // 2), 1)
         if taken > 1:
@@ -200,7 +215,7 @@ class Fitter:
         unexplained = max(top - (rows + streams) * noise, 0.0)
         explained = max(fit.total - fit.residual, 0.0)
         misfit = unexplained / (unexplained + explained) if unexplained else 0.0
-        return Explanation(fit, noise, misfit, misfit > self._max_misfit, searched)
+        return Explanation(fit, noise, misfit, is_ambiguous or misfit > self._max_misfit, searched)
 
     def _select(self, present: Bools | None) -> None:
         if present is None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hdsrt.errors import InputError
 from hdsrt.estimation.engine import Cycles
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
@@ -13,6 +14,10 @@ OVERSAMPLING = 2
 _LINE_MULTIPLE = 32
 # A direction that the codebook hears this much more weakly than its best is not searched.
 _DEAF = 1e-4
+# An estimator's tables take 18 bytes for each cell and row: 2.4 GB at this limit.
+MOST_ENTRIES = 1 << 27
+# With rows missing, ``weight`` is right only on average; this many cells are weighed exactly.
+_SHORTLIST = 64
 
 
 class Grid:
@@ -31,11 +36,17 @@ class Grid:
             OVERSAMPLING * panel.nz if panel.nz > 1 else 1,
             -(-OVERSAMPLING * panel.nx // _LINE_MULTIPLE) * _LINE_MULTIPLE,
         )
+        if (entries := self.shape[0] * self.shape[1] * codebook.rows) > MOST_ENTRIES:
+            raise InputError(
+                f"a {panel.nx}x{panel.nz} panel with {codebook.rows} rows needs search tables of "
+                f"{entries:,} entries, beyond the limit of {MOST_ENTRIES:,}"
+            )
         norm = np.sqrt(np.einsum("tqq->tq", codebook.noise_covariance).real)
         norm[norm == 0] = 1.0
         self.row_norm: Reals = norm.ravel()
 
-        whiten = Whitening.of(codebook).whiten.astype(np.complex64)
+        complete = Whitening.of(codebook)
+        self._rank, whiten = complete.rank, complete.whiten.astype(np.complex64)
         response = np.empty((*norm.shape, self.shape[0] * self.shape[1]), dtype=np.complex64)
         energy = np.zeros(response.shape[2], dtype=np.float32)
         for t, weights in enumerate(codebook.weights):
@@ -51,6 +62,11 @@ class Grid:
         heard = energy.reshape(self.shape)
         usable = visible & (heard > _DEAF * heard.max())
         self.weight: Reals = (usable / np.where(usable, heard, 1)).astype(np.float32)
+
+    def row_scale(self, whitening: Whitening) -> Reals:
+        """The factor for each row of a vector to be matched, which makes up for missing rows."""
+        scale: Reals = self.row_norm * np.sqrt(self._rank / max(whitening.rank, 1))
+        return scale
 
     def cell(self, cycles: Cycles) -> int:
         """The flat index of the cell nearest a direction."""
@@ -71,6 +87,15 @@ class Grid:
         x = ix + vertex(at(iz, ix - 1), top, at(iz, (ix + 1) % length))
         z = iz + vertex(at(iz - 1, ix), top, at((iz + 1) % lines, ix))
         return (x / length, z / lines), top
+
+    def partial_peak(self, spectrum: Reals, whitening: Whitening) -> tuple[Cycles, float]:
+        """The highest cell, and its height, once each is weighed by the rows that are there."""
+        count = min(_SHORTLIST, spectrum.size)
+        cells = np.argpartition(spectrum.ravel(), -count)[-count:]
+        heard = whitening.apply(self.response[:, cells] * self.row_scale(whitening)[:, None])
+        error = np.sum(np.abs(heard) ** 2, axis=0) * self.weight.take(cells)
+        exact = spectrum.take(cells) / np.maximum(error, _DEAF)
+        return self.cycles(int(cells[exact.argmax()])), float(exact.max())
 
 
 def transform(apertures: Complexes, shape: tuple[int, int]) -> Complexes:

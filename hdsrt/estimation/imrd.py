@@ -67,6 +67,8 @@ class ImrdMusic:
         return self._phases.explain(self._seeds) or self._joint.without_paths()
 
     def _diagnose(self, explanation: Explanation) -> Hint:
+        if explanation.misfit <= self._options.max_misfit:
+            return "too_few_rows"
         if self._hint_age >= _DIAGNOSE_EVERY or not self._options.track:
             is_full = len(explanation.fit.paths) >= self._fitter.most_paths
             otherwise: Hint = "too_many_paths" if is_full else "unknown"

@@ -130,9 +130,11 @@ class ReferenceEngine:
         """``|b^H U|^2 / (|b|^2 |U|^2)`` over the grid, b being each cell's whitened response."""
         whiten, grid = self._whitening.whiten, self._grid
         back = whiten.conj().transpose(0, 2, 1) @ vectors.reshape(*whiten.shape[:2], -1)
-        back = back.reshape(vectors.shape) * grid.row_norm[:, None] / np.linalg.norm(vectors)
-        power: Reals = np.sum(np.abs(back.conj().T.astype(np.complex64) @ grid.response) ** 2, 0)
-        return power.reshape(grid.shape) * grid.weight
+        scale = grid.row_scale(self._whitening) / np.linalg.norm(vectors)
+        back = back.reshape(vectors.shape) * scale[:, None]
+        power = np.sum(np.abs(back.conj().T.astype(np.complex64) @ grid.response) ** 2, axis=0)
+        match: Reals = power.reshape(grid.shape) * grid.weight
+        return match
 
     def _repeats(self, cycles: Cycles, found: list[Cycles]) -> bool:
         apart = np.abs((np.reshape(found, (-1, 2)) - cycles + 0.5) % 1 - 0.5) * self._lengths

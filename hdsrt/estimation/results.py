@@ -5,7 +5,14 @@ from typing import Literal
 
 Status = Literal["ok", "partial", "no_signal", "poor_fit"]
 Route = Literal["closed_form", "seeded", "search", "none"]
-Hint = Literal["pilot_phase", "chain_phase", "pilot_and_chain_phase", "too_many_paths", "unknown"]
+Hint = Literal[
+    "pilot_phase",
+    "chain_phase",
+    "pilot_and_chain_phase",
+    "too_many_paths",
+    "too_few_rows",
+    "unknown",
+]
 
 
 @dataclass(slots=True)

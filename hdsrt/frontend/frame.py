@@ -13,42 +13,56 @@ Each part but the last is a *dwell*: a lead that is discarded, the symbols, and 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self
-
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from typing import Literal
 
 from hdsrt.errors import InputError
 from hdsrt.model.layout import Layout
 
 # A shorter marker cannot be told from a chance likeness in the pilots.
 FEWEST_MARKER_SYMBOLS = 32
+MOST_MARKER_SYMBOLS = 4096
 MOST_SLOT_SAMPLES = 1 << 22
 
 
-class FrameSettings(BaseModel):
-    """The ``[driver.frame]`` table of every driver that starts from raw IQ."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+@dataclass(frozen=True)
+class FrameSettings:
+    """What transmitter and receiver agree on, and how the receiver looks for it."""
 
     sync: Literal["preamble", "timestamp"] = "preamble"
     offset_s: float = 0.0
-    samples_per_symbol: int | None = Field(None, ge=1)
-    settle_s: float = Field(2e-6, ge=0, le=1)
-    slack_s: float = Field(1e-6, ge=0, le=1)
-    preamble_symbols: int = Field(64, ge=0, le=4096, multiple_of=2)
-    quiet_symbols: int = Field(16, ge=0)
-    max_carrier_offset_hz: float = Field(50e3, ge=0)
-    full_scale: float = Field(1.0, gt=0)
+    samples_per_symbol: int | None = None
+    settle_s: float = 2e-6
+    slack_s: float = 1e-6
+    preamble_symbols: int = 64
+    quiet_symbols: int = 16
+    max_carrier_offset_hz: float = 50e3
+    full_scale: float = 1.0
 
-    @model_validator(mode="after")
-    def _check_sync(self) -> Self:
-        if 0 < self.preamble_symbols < FEWEST_MARKER_SYMBOLS:
-            raise ValueError(f"preamble_symbols must be 0, or {FEWEST_MARKER_SYMBOLS} and more")
-        if self.sync == "preamble" and not self.preamble_symbols:
-            raise ValueError('preamble_symbols = 0 needs sync = "timestamp"')
+    def __post_init__(self) -> None:
+        markers = self.preamble_symbols
+        if markers and (markers % 2 or not FEWEST_MARKER_SYMBOLS <= markers <= MOST_MARKER_SYMBOLS):
+            raise InputError(
+                f"preamble_symbols must be 0, or even and from {FEWEST_MARKER_SYMBOLS} to "
+                f"{MOST_MARKER_SYMBOLS}, not {markers}"
+            )
+        if self.sync == "preamble" and not markers:
+            raise InputError('preamble_symbols = 0 needs sync = "timestamp"')
         if self.sync == "preamble" and self.offset_s:
-            raise ValueError('offset_s needs sync = "timestamp"; a preamble is found anywhere')
-        return self
+            raise InputError('offset_s needs sync = "timestamp"; a preamble is found anywhere')
+        for name, holds, wanted in (
+            (
+                "samples_per_symbol",
+                self.samples_per_symbol is None or self.samples_per_symbol > 0,
+                "at least 1",
+            ),
+            ("settle_s", 0 <= self.settle_s <= 1, "from 0 to 1"),
+            ("slack_s", 0 <= self.slack_s <= 1, "from 0 to 1"),
+            ("quiet_symbols", self.quiet_symbols >= 0, "at least 0"),
+            ("max_carrier_offset_hz", self.max_carrier_offset_hz >= 0, "at least 0"),
+            ("full_scale", self.full_scale > 0, "above 0"),
+        ):
+            if not holds:
+                raise InputError(f"{name} must be {wanted}, not {getattr(self, name)}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Reads text files as editors and spreadsheets save them."""
 
 import codecs
+import os
 from pathlib import Path
 
 from hdsrt.errors import InputError
@@ -22,10 +23,14 @@ def read_text(path: Path, *, most_bytes: int, fallback: str | None = None) -> st
     """
     try:
         with path.open("rb") as file:
-            data = file.read(most_bytes + 1)
+            # A pipe has no size, and one read of the limit would reserve all of it.
+            size, data = os.fstat(file.fileno()).st_size, bytearray()
+            while size <= most_bytes and (piece := file.read(1 << 20)):
+                data += piece
+                size = max(size, len(data))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    if len(data) > most_bytes:
+    if size > most_bytes:
         raise InputError(f"{path} is larger than the limit of {most_bytes:,} bytes")
     try:
         text = data.decode(_encoding(data))
@@ -37,7 +42,7 @@ def read_text(path: Path, *, most_bytes: int, fallback: str | None = None) -> st
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(data: bytes) -> str:
+def _encoding(data: bytearray) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

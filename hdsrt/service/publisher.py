@@ -24,6 +24,7 @@ _FIXES: dict[Hint | None, str] = {
     "chain_phase": 'the chains differ in phase; calibrate, or set unknown_phase = "chain"',
     "pilot_and_chain_phase": 'pilots and chains differ in phase; set unknown_phase = "both"',
     "too_many_paths": "there are more paths than the model may hold; raise max_paths",
+    "too_few_rows": "too few rows came to tell the paths from other directions",
 }
 _OTHER_FIX = "check the codebook, beam timing and clipping; for rough hardware, raise max_misfit"
 

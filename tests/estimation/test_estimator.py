@@ -65,6 +65,13 @@ def test_missing_rows_are_left_out_whatever_they_hold(estimator, slot, chain):
     assert estimator.estimate(slot).status == "ok"
 
 
+@pytest.mark.parametrize("chains", [[2, 4, 5], [0, 1], [3, 6], [7]])
+def test_the_rows_of_a_few_chains_are_enough(estimator, slot, chains):
+    estimate = estimator.estimate(slot, present=np.isin(np.arange(96).reshape(12, 8) % 8, chains))
+    assert estimate.status == "partial"
+    assert_finds(estimate, within_deg=0.15)
+
+
 def test_any_few_rows_give_no_wrong_angle_with_a_small_deviation(estimator, slot):
     rng = np.random.default_rng(2)
     for rows in (0, 1, 2, 3, 4, 6, 8, 12, 16, 24) * 8:

@@ -60,6 +60,21 @@ def test_a_stream_learns_its_chains_and_heals_a_jump(declared):
     assert percent(trials, lambda trial: trial.estimate.route == "seeded") > 95
 
 
+@pytest.mark.parametrize("declared", RANDOM_PHASES)
+def test_a_stream_locks_with_dead_chains_and_a_lost_pilot(declared):
+    rng, book = np.random.default_rng(1), generate_codebook()
+    estimator = Estimator(Layout(book), unknown_phase=declared, track=True)
+    chains = np.exp(2j * np.pi * rng.random((8, 1))) * [[0], [1], [1], [0], [1], [1], [0], [1]]
+    for _ in range(12):
+        samples = truth.observe(book, [(31, -17, 15), (-8, 44, 9)], rng) * chains
+        samples *= np.exp(2j * np.pi * rng.random((12, 1, 1)) * (declared != "chain"))
+        samples[0] = 0
+        estimate = estimator.estimate(samples)
+        assert estimate.status == "partial"
+        np.testing.assert_allclose(angles_of(estimate.paths), [(31, -17), (-8, 44)], atol=0.1)
+    assert estimate.route == "seeded"
+
+
 @pytest.mark.parametrize("drift_deg", [20, 40, 90, 180])
 def test_undeclared_drift_is_not_ok_with_wrong_angles(drift_deg):
     trials = run_case(Case(impairments=Impairments(pilot_phase_deg=drift_deg)), 50)

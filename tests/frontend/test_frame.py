@@ -42,7 +42,7 @@ def test_a_frame_that_does_not_fit_is_refused(arguments, message):
     ("settings", "message"),
     [
         ({"preamble_symbols": 0}, 'needs sync = "timestamp"'),
-        ({"preamble_symbols": 8}, "32 and more"),
+        ({"preamble_symbols": 8}, "from 32"),
         ({"offset_s": 1e-4}, "a preamble is found anywhere"),
     ],
 )

@@ -101,6 +101,7 @@ def _reciprocal(z: complex) -> complex:
 @kernel
 def resolve(
     count: int,
+    rank: int,
     shift: int,
     offset_turns: float,
     lengths: tuple[int, int],
@@ -131,7 +132,7 @@ def resolve(
             if match[top] > best:
                 best, z = match[top], alias
                 x = (top + _vertex(match[top - 1], match[top], match[(top + 1) % length])) / length
-            if best > max(0.55, _SURE_ROWS / len(search.row_norm)):
+            if best > max(0.55, _SURE_ROWS / rank):
                 break
         is_new = best > LEAST_MATCH
         for i in range(found):

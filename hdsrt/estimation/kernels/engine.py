@@ -30,6 +30,7 @@ class CompiledEngine:
         self._shape, self._pair, self._vectors = (pilots, chains, streams), pair, vectors
         self._lengths = (int(codebook.panel.nx), int(codebook.panel.nz))
         self._table = manifold.tabulate(codebook, grid.shape)
+        self._grid = grid
         self._search = search.SearchArrays.of(grid)
         self._slot = slot = SlotArrays.allocate(pilots, chains, streams)
         self._subspace = SubspaceArrays.allocate(rows, streams, vectors)
@@ -50,7 +51,7 @@ class CompiledEngine:
         )
         self._separate = bind(closed_form.separate, matrix, 0, 0, 0, slot, self._halves)
         self._resolve_in = (self._lengths, slot.whiten, self._halves, self._search, self._fit.paths)
-        self._resolve = bind(closed_form.resolve, 0, 0, 0.0, *self._resolve_in)
+        self._resolve = bind(closed_form.resolve, 0, 0, 0, 0.0, *self._resolve_in)
         self._refine = bind(
             likelihood.refine,
             *(0, 0, 0.0, 0, 0, self._lengths, self._table, self._groups, slot, self._fit),
@@ -85,7 +86,7 @@ class CompiledEngine:
             return []
         self._separate(self._subspace.left, count, pair.first, pair.second, slot, self._halves)
         offset_turns = cmath.phase(pair.gain) / cmath.tau
-        count = self._resolve(count, pair.shift, offset_turns, *self._resolve_in)
+        count = self._resolve(count, self._rank, pair.shift, offset_turns, *self._resolve_in)
         return [(x, z) for x, z in self._fit.paths[:count, :2].tolist()]
 
     def refine(self, start: Sequence[Cycles], steps: int) -> Fit:
@@ -114,6 +115,7 @@ class CompiledEngine:
     def _adopt(self, whitening: Whitening) -> None:
         slot, live = self._slot, whitening.live
         slot.whiten[:], slot.colour[:], slot.live[:] = whitening.whiten, whitening.colour, live
+        self._search.row_scale[:] = self._grid.row_scale(whitening)
         self._whitening, self._rank = whitening, whitening.rank
         if self._pair is not None:
             self._paired_pilots = int(

@@ -18,7 +18,7 @@ class SearchArrays(NamedTuple):
 
     table: NDArray[Any]  # (lines, rows, length), int16 holding (real, imag) bytes
     weight: Reals  # (lines, length): the grid's, times the square of each cell's byte step
-    row_norm: Reals  # (rows,)
+    row_scale: Reals  # (rows,)
     unwhitened: Complexes  # (rows,), the vector being matched
     sums: Complexes  # (1, length)
     spectrum: Reals  # (lines, length)
@@ -32,7 +32,7 @@ class SearchArrays(NamedTuple):
             table[line].view(np.int8)[:] = np.rint((response / step).view(np.float32))
             weight[line] *= step**2
         scratch = aligned((rows,)), aligned((1, length)), aligned(grid.shape, np.float32)
-        return cls(table, weight, grid.row_norm, *scratch)
+        return cls(table, weight, aligned((rows,), np.float64), *scratch)
 
 
 @inner_kernel
@@ -45,7 +45,7 @@ def aim(vectors: Complexes, k: int, norm: float, whiten: Complexes, search: Sear
             value = whiten[t, p, p] * vectors[k, first + p].conjugate()
             for q in range(p + 1, chains):
                 value += whiten[t, q, p] * vectors[k, first + q].conjugate()
-            search.unwhitened[first + p] = value * (search.row_norm[first + p] / norm)
+            search.unwhitened[first + p] = value * (search.row_scale[first + p] / norm)
 
 
 @inner_kernel

@@ -36,7 +36,7 @@ def likely_cells(grid: Grid, vector: Complexes, unknown: UnknownPhase, count: in
 
 def align(grid: Grid, vector: Complexes, unknown: UnknownPhase, cells: Ints) -> tuple[Reals, Reals]:
     """For each cell, the share of ``vector`` that it explains, and with which phases (rows,)."""
-    response = grid.response[:, cells].T
+    response = grid.response[:, cells].T * (vector.ravel() != 0)  # Missing rows are zero.
     products = response.conj().reshape(-1, *vector.shape) * vector
     if unknown == "pilot":
         turns = np.repeat(products.sum(axis=2, keepdims=True), vector.shape[1], axis=2)

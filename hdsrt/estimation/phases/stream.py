@@ -57,16 +57,18 @@ class PhaseStream:
         return found
 
     def _learnt_from(self, explanation: Explanation | None) -> Explanation | None:
-        """Average in the chain phases of the fit just made, if it succeeded with all rows."""
-        if explanation is None or self._fitter.is_partial:
-            return explanation
-        codebook = self._fitter.codebook
-        measured_rad = self._fitter.engine.row_phases_rad()[: codebook.chains]
+        """Average in the chain phases of the fit just made, if it succeeded."""
+        if explanation is None:
+            return None
+        # Any one pilot's rows have the chains' phases, but for a constant.
+        live = self._fitter.whitening.live
+        fullest = live.sum(axis=1).argmax()
+        measured_rad = self._fitter.engine.row_phases_rad().reshape(live.shape)[fullest]
         turns = np.exp(1j * (measured_rad - self._chains_rad))
-        change_rad = np.angle(turns * turns.sum().conjugate())
+        change_rad = np.angle(turns * turns[live[fullest]].sum().conjugate()) * live[fullest]
         if np.abs(change_rad).max() > _JUMP_RAD:
             self._measurements = 0
         self._learning, self._measurements = True, min(self._measurements + 1, _MEMORY)
         self._chains_rad = self._chains_rad + change_rad / self._measurements
-        self._rows_rad = np.tile(self._chains_rad, codebook.pilots)
+        self._rows_rad = np.tile(self._chains_rad, len(live))
         return explanation
