@@ -27,7 +27,9 @@ class ImrdMusic:
             _check_phases(codebook, options.unknown_phase)
             if options.track:
                 self._phases = PhaseStream(self._fitter, self._joint, options.unknown_phase)
-        self.reset()
+        self._seeds: list[Cycles] = []
+        self._hint: Hint = "unknown"
+        self._hint_age = _DIAGNOSE_EVERY
 
     def solve(self, samples: Complexes, present: Bools | None) -> Estimate:
         if not self._fitter.load(samples, present):
@@ -44,9 +46,7 @@ class ImrdMusic:
         return estimate
 
     def reset(self) -> None:
-        self._seeds: list[Cycles] = []
-        self._hint: Hint = "unknown"
-        self._hint_age = _DIAGNOSE_EVERY
+        self._seeds, self._hint_age = [], _DIAGNOSE_EVERY
         if self._phases is not None:
             self._phases.reset()
 

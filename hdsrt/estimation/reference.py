@@ -101,7 +101,7 @@ class ReferenceEngine:
 
     def principal(self, count: int) -> tuple[float, float]:
         left, singular, _ = np.linalg.svd(self._residual, full_matrices=False)
-        self._principal = left[:, :count] * singular[:count]
+        self._principal: Complexes = left[:, :count] * singular[:count]
         return float(singular[0] ** 2), float(np.sum(singular[count:] ** 2))
 
     def principal_vector(self) -> Complexes:

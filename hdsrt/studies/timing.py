@@ -33,7 +33,7 @@ def times_us(work: Callable[[Complexes], object], slots: Iterable[Complexes]) ->
             start_ns = time.thread_time_ns()
             work(assembled)
             times_ns.append(time.thread_time_ns() - start_ns)
-    return np.array(times_ns[_WARM_UP:]) / 1e3
+    return np.array([time_ns / 1e3 for time_ns in times_ns[_WARM_UP:]])
 
 
 def median_us(work: Callable[[Complexes], object], slots: Iterable[Complexes]) -> float:

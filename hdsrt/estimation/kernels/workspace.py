@@ -37,7 +37,11 @@ class SlotArrays(NamedTuple):
     def allocate(cls, pilots: int, chains: int, streams: int) -> "SlotArrays":
         matrix, blocks = (pilots * chains, padded(streams)), (pilots, chains, chains)
         return cls(
-            *(aligned(matrix), aligned(matrix), aligned(matrix), aligned(blocks), aligned(blocks)),
+            aligned(matrix),
+            aligned(matrix),
+            aligned(matrix),
+            aligned(blocks),
+            aligned(blocks),
             aligned((pilots, chains), bool),
             aligned((pilots * chains,), np.float64),
             aligned((chains,)),
@@ -76,7 +80,9 @@ class PairArrays(NamedTuple):
         return cls(
             aligned((2 * vectors, padded(pilots))),
             aligned((vectors, 2 * vectors)),
-            *(aligned(shape, np.complex128) for shape in (square, square, (vectors,))),
+            aligned(square, np.complex128),
+            aligned(square, np.complex128),
+            aligned((vectors,), np.complex128),
             aligned(square),
             aligned((vectors, padded(rows))),
         )

@@ -23,7 +23,7 @@ def is_wrong_and_ok(trial: Trial) -> bool:
 
 def run(quick: bool) -> dict[str, float]:
     scenes = 10 if quick else 1000
-    figures = {}
+    figures: dict[str, float] = {}
     for unknown, faults in RANDOM_PHASES.items():
         trials = run_case(Case(impairments=faults), scenes, paths=3, unknown_phase=unknown)
         figures |= _scored(unknown, trials)
