@@ -62,7 +62,7 @@ class Stream:
                 yield update, true_deg
 
     def _truth_of(self, slot: int) -> Reals | None:
-        """None for a slot that some other driver has sent to the demo's service."""
+        """None for a slot that the demo's own driver has not sent."""
         while self._unsent and not (self._awaited and self._awaited[-1][0] >= slot):
             self._hear_driver()
         while self._awaited and self._awaited[0][0] < slot:

@@ -3,7 +3,7 @@
 
 const POLL_MS = 100;
 const PATIENCE_MS = 2000;
-const ELLIPSE_DEG = 4; // Deviations are magnified until a slot's are about this large.
+const ELLIPSE_DEG = 7; // Deviations are magnified until a slot's are about this large.
 const POWER_RANGE_DB = 30;
 const VIEW_LOST = {
   level: "stale",
