@@ -105,21 +105,24 @@ class Fitter:
     def explain(self, start: Sequence[Cycles]) -> Explanation:
         """Refine the paths at ``start``, then add paths one by one until only noise is left."""
         fit = self._pruned(self.engine.refine(start, _STEPS), FALSE_TRIAL, _STEPS)
-        searched = False
+        eigenvalues, searched = self.engine.principal(1), False
         for _ in range(2 * self._most):
-            eigenvalues = self.engine.principal(1)
             candidate = self._candidate(fit, *eigenvalues)
             if candidate is None:
                 break
-            before, eigenvalues = fit, (math.nan, math.nan)
-            fit = self.engine.refine([*fit.cycles, candidate], _STEPS)
+            before = fit
+            strongest = sorted(fit.paths, key=lambda path: -path.gain)[: self.most_paths - 1]
+            fit = self.engine.refine([*(path[:2] for path in strongest), candidate], _STEPS)
             fit = self._pruned(fit, FALSE_TRIAL, _STEPS)
-            # A trial that was dropped again ends the search, unless it displaced a worse path.
-            if len(fit.paths) <= len(before.paths) and fit.residual > 0.99 * before.residual:
+            helped = len(fit.paths) > len(before.paths) or fit.residual < 0.99 * before.residual
+            if fit.residual > 1.01 * before.residual:
+                fit = self.engine.refine(before.cycles, _STEPS)
+            eigenvalues = self.engine.principal(1)
+            if not helped:
                 break
             searched = True
         final = self._pruned(fit, FALSE_REPORT, _STEPS)
-        if final is not fit or math.isnan(eigenvalues[0]):
+        if final is not fit:
             eigenvalues = self.engine.principal(1)
         return self._judged(final, *eigenvalues, searched)
 
@@ -138,9 +141,12 @@ class Fitter:
     def _candidate(self, fit: Fit, top: float, rest: float) -> Cycles | None:
         """The direction that best explains the residual, if it is worth a trial."""
         count = len(fit.paths)
-        if count >= self.most_paths or top <= NOISE_FLOOR * fit.total:
+        if top <= NOISE_FLOOR * fit.total:
             return None
-        too_few = count < self._wanted
+        # In a full model a new path takes the weakest one's place, so it must be well above that.
+        if count >= self.most_paths and top < 2 * min(path.gain for path in fit.paths):
+            return None
+        too_few = count < min(self._wanted, self.most_paths)
         if not too_few and self.is_noise(count, top, rest):
             return None
         cycles, share = self._best_match()

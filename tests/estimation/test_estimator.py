@@ -172,6 +172,13 @@ def test_seeds_follow_old_paths_and_a_new_one_is_found_at_once(slot):
     assert_finds(tracking.estimate(truth.observe(BOOK, elsewhere, rng)), elsewhere)
 
 
+def test_a_new_path_displaces_a_weaker_one_from_a_full_model():
+    tracking, rng = Estimator(Layout(BOOK), track=True, max_paths=2), np.random.default_rng(12)
+    strong, faint, new = (25, -41, 30), (-48, 9, 5), (7, 55, 15)
+    assert_finds(tracking.estimate(truth.observe(BOOK, [strong, faint], rng)), [strong, faint], 0.1)
+    assert_finds(tracking.estimate(truth.observe(BOOK, [strong, faint, new], rng)), [strong, new])
+
+
 def test_bad_samples_are_refused_by_cause(estimator, slot):
     with pytest.raises(InputError, match=r"\(8, 12, 64\).*\(12, 8, 64\)"):
         estimator.estimate(slot.swapaxes(0, 1))

@@ -26,8 +26,8 @@ def test_the_manuals_driver_feeds_the_service(tmp_path):
     with serving(tmp_path, driver={"kind": "folder", "folder": "."}) as service:
         listener = service.subscribe()
         with service.driving(env=os.environ | {"PYTHONPATH": str(tmp_path)}):
-            [path] = listener.update().paths
-    assert (path.az_deg, path.el_deg) == pytest.approx((-12, 34), abs=0.05)
+            [path] = listener.update()["paths"]
+    assert (path["az_deg"], path["el_deg"]) == pytest.approx((-12, 34), abs=0.05)
 
 
 def test_an_unknown_driver_is_answered_with_those_installed():

@@ -47,9 +47,13 @@ def run(quick: bool) -> dict[str, float]:
             run_case(case, scenes),
             lambda trial: len(trial.estimate.paths) == len(trial.scene.signal),
         )
-    for symbols in (64, 1):
-        figures[f"noise_{symbols}_symbols_with_a_path_percent"] = percent(
-            run_case(Case(paths=0, symbols=symbols), 10 * scenes),
+    for name, symbols, paths in (
+        ("counted", 64, None),
+        ("asked_3", 64, 3),
+        ("one_symbol", 1, None),
+    ):
+        figures[f"noise_{name}_with_a_path_percent"] = percent(
+            run_case(Case(paths=0, symbols=symbols), 10 * scenes, paths=paths),
             lambda trial: trial.estimate.paths,
         )
     return figures
