@@ -9,6 +9,7 @@ import pytest
 from hdsrt.errors import InputError
 from hdsrt.studies import parallel
 from hdsrt.studies.paper.locators import Setting
+from hdsrt.studies.paper.reproduce import reproduce
 from hdsrt.studies.paper.trials import Batch, Sweep, run_batch
 from hdsrt.studies.parallel import ordered_map
 from tests.support.cluster import dask_cluster, dying_once
@@ -35,6 +36,7 @@ def test_local_workers_give_the_same_numbers(workers, serial_errors):
 
 def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(tmp_path, serial_errors):
     pytest.importorskip("distributed")
+    pytest.importorskip("matplotlib")
     task = partial(dying_once, run_batch, BATCHES[5], tmp_path / "died")
     figure = ["reproduce", "--only", "bias", "--trials", 1, "--out"]
     with dask_cluster(tmp_path, workers=2) as (address, workers):
@@ -44,8 +46,8 @@ def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(tmp_path, se
         remote = run_hdsrt(*figure, tmp_path / "remote", "--scheduler", address)
     np.testing.assert_array_equal(errors, serial_errors)
 
-    local = run_hdsrt(*figure, tmp_path / "local", "--workers", 1)
-    assert (remote.returncode, local.returncode) == (0, 0), remote.stderr + local.stderr
+    assert remote.returncode == 0, remote.stderr
+    reproduce(tmp_path / "local", trials=1, parts=["bias"], workers=1)
     assert (tmp_path / "remote/bias.csv").read_text() == (tmp_path / "local/bias.csv").read_text()
 
 

@@ -15,7 +15,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure as Picture
 
 DRAW_TITLES = {"sector": "Within ±60°", "sphere": "The paper's draw: whole sphere, folded"}
-X_LABELS = {"snr_db": "SNR (dB)", "switch_share": "closed switches", "antennas": "antennas"}
+X_LABELS = {
+    "snr_db": "SNR (dB)",
+    "switch_share": "share of closed switches",
+    "antennas": "antennas",
+}
 MARKERS = "osv^D+x"
 BOUND_STYLE: dict[str, Any] = {"linestyle": ":", "linewidth": 1.6}
 
