@@ -56,8 +56,8 @@ class Fitter:
 
     def __init__(self, codebook: Codebook, streams: int, options: Options) -> None:
         self.codebook, self.streams = codebook, streams
-        self.whitening = self._complete = Whitening.of(codebook)
-        self.rank = self._complete_rank = self._complete.rank
+        self.grid, self.pair = Grid(codebook), find_shift_pair(codebook)
+        self.whitening, self.rank = self.grid.whitening, self.grid.whitening.rank
         self._wanted, self._max_misfit = options.paths or 0, options.max_misfit
         self._most = max(options.max_paths, self._wanted)
         if self.rank <= max(self._wanted, 1):
@@ -65,7 +65,6 @@ class Fitter:
                 f"the codebook has {self.rank} independent rows (pilots times chains), too few for "
                 f"{max(self._wanted, 1)} path(s): it needs more rows than paths"
             )
-        self.grid, self.pair = Grid(codebook), find_shift_pair(codebook)
         self.engine: Engine
         if options.compiled:
             from hdsrt.estimation.kernels.engine import CompiledEngine
@@ -79,7 +78,7 @@ class Fitter:
 
     @property
     def is_partial(self) -> bool:
-        return self.rank < self._complete_rank
+        return self.rank < self.grid.whitening.rank
 
     @property
     def most_paths(self) -> int:
@@ -224,14 +223,13 @@ class Fitter:
         return Explanation(fit, noise, misfit, is_ambiguous or misfit > self._max_misfit, searched)
 
     def _select(self, present: Bools | None) -> None:
-        if present is None:
-            self.whitening, self.rank = self._complete, self._complete_rank
-        else:
-            self.whitening = self._whitening_of(present.tobytes())
-            self.rank = self.whitening.rank
+        self.whitening = (
+            self.grid.whitening if present is None else self._whitening_of(present.tobytes())
+        )
+        self.rank = self.whitening.rank
 
     def _whiten_rows(self, present: bytes) -> Whitening:
-        rows = np.frombuffer(present, dtype=bool).reshape(self._complete.live.shape)
+        rows = np.frombuffer(present, dtype=bool).reshape(self.whitening.live.shape)
         return Whitening.of(self.codebook, rows)
 
 

@@ -24,6 +24,7 @@ class Grid:
     """Cell ``(iz, ix)`` is the direction of ``(ix / shape[1], iz / shape[0])`` cycles.
 
     Attributes:
+        whitening: that of a whole slot.
         row_norm: (rows,), the norm of each row's weights; 1 for a row without any.
         response: (rows, cells), ``W^H a / row_norm``.
         weight: ``shape``, one over the whitened response's energy, which keeps the spectrum from
@@ -45,8 +46,8 @@ class Grid:
         norm[norm == 0] = 1.0
         self.row_norm: Reals = norm.ravel()
 
-        complete = Whitening.of(codebook)
-        self._rank, whiten = complete.rank, complete.whiten.astype(np.complex64)
+        self.whitening = Whitening.of(codebook)
+        whiten = self.whitening.whiten.astype(np.complex64)
         response = np.empty((*norm.shape, self.shape[0] * self.shape[1]), dtype=np.complex64)
         energy = np.zeros(response.shape[2], dtype=np.float32)
         for t, weights in enumerate(codebook.weights):
@@ -65,7 +66,7 @@ class Grid:
 
     def row_scale(self, whitening: Whitening) -> Reals:
         """The factor for each row of a vector to be matched, which makes up for missing rows."""
-        scale: Reals = self.row_norm * np.sqrt(self._rank / max(whitening.rank, 1))
+        scale: Reals = self.row_norm * np.sqrt(self.whitening.rank / max(whitening.rank, 1))
         return scale
 
     def cell(self, cycles: Cycles) -> int:

@@ -4,6 +4,7 @@ Chains share antennas, so during pilot t their noise has covariance ``sigma^2 W_
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Whitening:
         whiten: Complexes = np.where(np.tril(both_live), np.linalg.inv(invertible), 0)
         return cls(whiten, colour, live)
 
-    @property
+    @cached_property
     def rank(self) -> int:
         """How many rows carry independent noise."""
         return int(self.live.sum())

@@ -9,10 +9,10 @@ import numpy as np
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.layout import Layout
 from hdsrt.studies.cases import Case
+from hdsrt.studies.yardstick import eigh_us
 
 # Slots are simulated this many at a time, so that simulating does not keep emptying the caches.
 _BATCH = 100
-_WARM_UP = 3
 
 
 def random_slots(case: Case, layout: Layout, count: int) -> Iterator[Complexes]:
@@ -25,16 +25,34 @@ def times_us(work: Callable[[Complexes], object], slots: Iterable[Complexes]) ->
 
     Each slot is first copied into one buffer, as the service assembles it.
     """
-    times_ns, slots = [], iter(slots)
-    while batch := list(islice(slots, _BATCH)):
+    times_ns = []
+    for batch in _batches(slots):
         assembled = np.empty_like(batch[0])
         for samples in batch:
             assembled[:] = samples
             start_ns = time.thread_time_ns()
             work(assembled)
             times_ns.append(time.thread_time_ns() - start_ns)
-    return np.array([time_ns / 1e3 for time_ns in times_ns[_WARM_UP:]])
+    return np.array([time_ns / 1e3 for time_ns in times_ns])
+
+
+def over_eigh(work: Callable[[Complexes], object], slots: Iterable[Complexes]) -> Reals:
+    """Each slot's time over that of an eigh taken just before its batch.
+
+    A shared machine's speed drifts by a third within seconds, and this way both times drift alike.
+    """
+    ratios = []
+    for batch in _batches(slots):
+        unit_us = eigh_us(9)
+        ratios.append(times_us(work, batch) / unit_us)
+    return np.concatenate(ratios)
 
 
 def median_us(work: Callable[[Complexes], object], slots: Iterable[Complexes]) -> float:
     return float(np.median(times_us(work, slots)))
+
+
+def _batches(slots: Iterable[Complexes]) -> Iterator[list[Complexes]]:
+    slots = iter(slots)
+    while batch := list(islice(slots, _BATCH)):
+        yield batch

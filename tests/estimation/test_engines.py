@@ -15,13 +15,13 @@ from hdsrt.studies.cases import Case
 SHAPES = [Case(20), Case(20, symbols=37, codebook={"panel": Panel(19, 15), "chains": 5})]
 
 
-@pytest.fixture(params=SHAPES, ids=["reference setting", "odd sizes"])
+@pytest.fixture(params=SHAPES, ids=["reference setting", "odd sizes and a missing row"])
 def loaded(request):
-    """The true cycles, and both engines holding the same slot with one row missing."""
+    """The true cycles, and both engines holding the same slot."""
     layout = request.param.layout()
     [(scene, samples)] = request.param.slots(layout, 1, np.random.default_rng(0))
     present = np.ones(layout.shape[:2], bool)
-    present[2, 3] = False
+    present[2, 3] = request.param is SHAPES[0]
     fitters = [Fitter(layout.codebook, layout.streams, Options(compiled=c)) for c in (True, False)]
     for fitter in fitters:
         assert fitter.load(samples, present)

@@ -28,9 +28,8 @@ class CompiledEngine:
         """``vectors`` is the most paths or singular vectors that will ever be asked for."""
         pilots, chains, rows = codebook.pilots, codebook.chains, codebook.rows
         self._shape, self._pair, self._vectors = (pilots, chains, streams), pair, vectors
-        self._lengths = (int(codebook.panel.nx), int(codebook.panel.nz))
-        self._table = manifold.tabulate(codebook, grid.shape)
-        self._grid = grid
+        self._grid, self._is_whole = grid, True
+        self._manifold = manifold.tabulate(codebook, grid.whitening, grid.shape)
         self._search = search.SearchArrays.of(grid)
         self._slot = slot = SlotArrays.allocate(pilots, chains, streams)
         self._subspace = SubspaceArrays.allocate(rows, streams, vectors)
@@ -41,7 +40,7 @@ class CompiledEngine:
         self._rank = self._paired_pilots = self._principals = 0
         self._total, self._residual = 0.0, slot.data
 
-        matrix = slot.data
+        matrix, lengths = slot.data, self._manifold.lengths
         self._take_slot = bind(whitening.take_slot, np.zeros(self._shape, np.complex64), slot)
         self._whiten_slot = bind(whitening.whiten_slot, slot)
         self._principal = bind(subspace.principal, matrix, 0, self._subspace)
@@ -50,11 +49,10 @@ class CompiledEngine:
             closed_form.signal_subspace, matrix, 0.0, 0, 0, 0, self._subspace
         )
         self._separate = bind(closed_form.separate, matrix, 0, 0, 0, slot, self._halves)
-        self._resolve_in = (self._lengths, slot.whiten, self._halves, self._search, self._fit.paths)
+        self._resolve_in = (lengths, slot.whiten, self._halves, self._search, self._fit.paths)
         self._resolve = bind(closed_form.resolve, 0, 0, 0, 0.0, *self._resolve_in)
         self._refine = bind(
-            likelihood.refine,
-            *(0, 0, 0.0, 0, 0, self._lengths, self._table, self._groups, slot, self._fit),
+            likelihood.refine, 0, 0, 0.0, 0, 0, True, self._manifold, self._groups, slot, self._fit
         )
 
     def load(self, samples: Complexes, whitening: Whitening) -> bool:
@@ -94,8 +92,16 @@ class CompiledEngine:
         for k, (x, z) in enumerate(start):
             paths[k, 0], paths[k, 1] = x, z
         residual, self._total = self._refine(
-            *(count, steps, self._total, self._rank, self._shape[2], self._lengths),
-            *(self._table, self._groups, self._slot, self._fit),
+            count,
+            steps,
+            self._total,
+            self._rank,
+            self._shape[2],
+            self._is_whole,
+            self._manifold,
+            self._groups,
+            self._slot,
+            self._fit,
         )
         self._residual = self._slot.residual
         return Fit([PathFit._make(path) for path in paths[:count].tolist()], residual, self._total)
@@ -117,6 +123,7 @@ class CompiledEngine:
         slot.whiten[:], slot.colour[:], slot.live[:] = whitening.whiten, whitening.colour, live
         self._search.row_scale[:] = self._grid.row_scale(whitening)
         self._whitening, self._rank = whitening, whitening.rank
+        self._is_whole = bool(np.array_equal(live, self._grid.whitening.live))
         if self._pair is not None:
             self._paired_pilots = int(
                 np.sum(live[:, self._pair.first] & live[:, self._pair.second])

@@ -8,9 +8,9 @@ import math
 
 from hdsrt.estimation.engine import LINEAR_STEP, LONGEST_STEP, NOISE_FLOOR, RIDGE
 from hdsrt.estimation.kernels.jit import inner_kernel, kernel
-from hdsrt.estimation.kernels.manifold import interpolate
+from hdsrt.estimation.kernels.manifold import Manifold, interpolate
 from hdsrt.estimation.kernels.products import combine, correlate, energy, invert, subtract
-from hdsrt.estimation.kernels.whitening import whiten_slot, whiten_vectors
+from hdsrt.estimation.kernels.whitening import mix_chains, whiten_slot
 from hdsrt.estimation.kernels.workspace import FitArrays, SlotArrays
 from hdsrt.model.arrays import Complexes, Reals
 
@@ -25,19 +25,21 @@ def refine(
     total: float,
     rank: int,
     streams: int,
-    lengths: tuple[int, int],
-    table: Complexes,
+    is_whole: bool,
+    manifold: Manifold,
     groups: Reals,
     slot: SlotArrays,
     fit: FitArrays,
 ) -> tuple[float, float]:
     """Move the first ``count`` of ``fit.paths`` downhill; returns ``|R|^2`` and ``|Y|^2``."""
-    size = 2 * count + len(groups)
+    size, lengths = 2 * count + len(groups), manifold.lengths
     lowest, residual = math.inf, total
     for remaining in range(steps, -1, -1):
         if len(groups):
             total = whiten_slot(slot)
-        _columns(count, table, groups, slot.whiten, fit)
+        interpolate(manifold.table, fit.paths[:count], fit.taps, fit.columns)
+        if len(groups) or not is_whole:
+            _rewhiten(count, manifold.colour, groups, slot.whiten, fit.columns)
         residual = max(_amplitudes(count, slot.data, slot.residual, fit), NOISE_FLOOR * total)
         weakest = _normal_equations(count, len(groups), lengths, slot.residual, fit)
         if remaining == 0 or count == 0:
@@ -66,17 +68,16 @@ def refine(
 
 
 @inner_kernel
-def _columns(
-    count: int, table: Complexes, groups: Reals, whiten: Complexes, fit: FitArrays
+def _rewhiten(
+    count: int, colour: Complexes, groups: Reals, whiten: Complexes, columns: Complexes
 ) -> None:
-    """The whitened responses and their derivatives by every parameter."""
-    columns = fit.columns
-    interpolate(table, fit.paths[:count], fit.taps, columns)
+    """Go back to the chains' own rows, add the slopes by each phase, and whiten for this slot."""
+    mix_chains(colour, columns[: 3 * count])
     for g in range(len(groups)):
         for k in range(count):
             for m in range(groups.shape[1]):
                 columns[(3 + g) * count + k, m] = 1j * groups[g, m] * columns[k, m]
-    whiten_vectors(whiten, columns[: (3 + len(groups)) * count])
+    mix_chains(whiten, columns[: (3 + len(groups)) * count])
 
 
 @inner_kernel

@@ -6,6 +6,7 @@ they are tabulated, and interpolating with that window then multiplies it back.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from hdsrt.estimation.kernels.lanes import WIDTH, load, padded, store, zeros
 from hdsrt.estimation.kernels.workspace import aligned
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
+from hdsrt.model.whitening import Whitening
 
 # The window exp(beta (sqrt(1 - x^2) - 1)) over 7 cells is good to 2e-6 of the response, which is
 # under a tenth of the bound up to 60 dB.
@@ -22,8 +24,16 @@ TAPS = 7
 _BETA = 2.3 * TAPS
 
 
-def tabulate(codebook: Codebook, shape: tuple[int, int]) -> Complexes:
-    """The table, (lines, length, rows), with the phase reference at the panel's middle element."""
+class Manifold(NamedTuple):
+    """The table is whitened for a whole slot, the usual case; ``colour`` undoes that."""
+
+    table: Complexes  # (lines, length, rows)
+    colour: Complexes  # (pilots, chains, chains)
+    lengths: tuple[int, int]  # (nx, nz)
+
+
+def tabulate(codebook: Codebook, whole: Whitening, shape: tuple[int, int]) -> Manifold:
+    """The phase reference is the panel's middle element."""
     panel, chains = codebook.panel, codebook.chains
     taper_z, turn_z = _axis(panel.nz, shape[0])
     taper_x, turn_x = _axis(panel.nx, shape[1])
@@ -31,11 +41,12 @@ def tabulate(codebook: Codebook, shape: tuple[int, int]) -> Complexes:
     turn = np.outer(turn_z, turn_x).astype(np.complex64).ravel()
     table = aligned((*shape, padded(codebook.rows)))
     for t, weights in enumerate(codebook.weights):
-        cells = (
-            transform(weights.T.conj().reshape(chains, panel.nz, panel.nx) / taper, shape) * turn
+        apertures = (whole.whiten[t].astype(np.complex64) @ weights.T.conj()).reshape(
+            -1, *taper.shape
         )
+        cells = transform(apertures / taper, shape) * turn
         table[:, :, t * chains : (t + 1) * chains] = cells.T.reshape(*shape, chains)
-    return table
+    return Manifold(table, whole.colour.astype(np.complex64), (int(panel.nx), int(panel.nz)))
 
 
 def _axis(elements: int, cells: int) -> tuple[Reals, Complexes]:

@@ -57,14 +57,14 @@ def whiten_slot(slot: SlotArrays) -> float:
 
 
 @inner_kernel
-def whiten_vectors(whiten: Complexes, vectors: Complexes) -> None:
-    """``v_t = G_t v_t`` for each row of ``vectors``, in place, from each pilot's last chain up."""
-    pilots, chains, _ = whiten.shape
+def mix_chains(lower: Complexes, vectors: Complexes) -> None:
+    """``v_t = lower_t v_t`` for each row of ``vectors``; in place, as the blocks are triangular."""
+    pilots, chains, _ = lower.shape
     for k in range(len(vectors)):
         for t in range(pilots):
             first = t * chains
             for q in range(chains - 1, -1, -1):
-                value = whiten[t, q, q] * vectors[k, first + q]
+                value = lower[t, q, q] * vectors[k, first + q]
                 for p in range(q):
-                    value += whiten[t, q, p] * vectors[k, first + p]
+                    value += lower[t, q, p] * vectors[k, first + p]
                 vectors[k, first + q] = value

@@ -23,7 +23,7 @@ from hdsrt.model.simulation import Simulation
 from hdsrt.model.whitening import Whitening
 from hdsrt.studies.benchmarks.phases import RANDOM_PHASES
 from hdsrt.studies.cases import Case
-from hdsrt.studies.timing import median_us, random_slots, times_us
+from hdsrt.studies.timing import median_us, over_eigh, random_slots, times_us
 from hdsrt.studies.yardstick import eigh_us
 
 CASE = Case()
@@ -32,45 +32,42 @@ CASE = Case()
 def run(quick: bool) -> dict[str, float]:
     slots, layout = 30 if quick else 5000, CASE.layout()
     with threadpool_limits(1):
-        eigh_before_us = eigh_us()
-        timed_us = _cold_us(layout, slots) | _tracking_us(layout, slots)
-        unit_us = min(eigh_before_us, eigh_us())
-        stages_us = _stages_us(layout, slots)
-        peers_us = _peers_us(layout, max(slots // 100, 5))
-        gemm_gflops = _gemm_gflops()
-    figures = {"eigh_us": unit_us}
-    for name, time_us in timed_us.items():
-        figures |= {f"{name}_us": time_us, f"{name}_over_eigh": time_us / unit_us}
-    figures |= {f"stage_{name}_us": time_us for name, time_us in stages_us.items()}
-    for name, time_us in peers_us.items():
-        figures |= {f"{name}_us": time_us, f"{name}_over_median": time_us / timed_us["median"]}
-    return figures | {
-        "gemm_gflops": gemm_gflops,
-        "floor_us": _least_operations(layout) / gemm_gflops / 1e3,
-        "help_s": _help_s(),
-    }
+        estimator = Estimator(layout, paths=CASE.paths)
+        figures = {
+            "eigh_us": eigh_us(),
+            "median_us": median_us(estimator.estimate, random_slots(CASE, layout, slots)),
+        }
+        figures |= _cold(layout, slots) | _tracking(layout, slots) | _stages_us(layout, slots)
+        for name, time_us in _peers_us(layout, max(slots // 100, 5)).items():
+            figures |= {
+                f"{name}_us": time_us,
+                f"{name}_over_median": time_us / figures["median_us"],
+            }
+        figures["gemm_gflops"] = _gemm_gflops()
+    figures["floor_us"] = _least_operations(layout) / figures["gemm_gflops"] / 1e3
+    return figures | {"help_s": _help_s()}
 
 
-def _cold_us(layout: Layout, slots: int) -> dict[str, float]:
+def _cold(layout: Layout, slots: int) -> dict[str, float]:
     """With no help from earlier slots; the path count given, and then counted."""
     figures = {}
     for prefix, paths in (("", CASE.paths), ("counting_", None)):
-        each_us = times_us(
-            Estimator(layout, paths=paths).estimate, random_slots(CASE, layout, slots)
-        )
-        figures[f"{prefix}median"] = float(np.median(each_us))
-        figures[f"{prefix}p99"] = float(np.percentile(each_us, 99))
+        estimator = Estimator(layout, paths=paths)
+        ratios = over_eigh(estimator.estimate, random_slots(CASE, layout, slots))
+        figures[f"{prefix}median_over_eigh"] = float(np.median(ratios))
+        figures[f"{prefix}p99_over_eigh"] = float(np.percentile(ratios, 99))
     return figures
 
 
-def _tracking_us(layout: Layout, slots: int) -> dict[str, float]:
+def _tracking(layout: Layout, slots: int) -> dict[str, float]:
     """On moving paths, counted, with the tracker's own time included."""
     figures = {}
     for unknown, faults in ((None, PERFECT), *RANDOM_PHASES.items()):
         simulation = Simulation(layout, MovingPaths(), faults)
         estimator = Estimator(layout, track=True, unknown_phase=unknown)
-        name = f"tracking_{unknown}_phase_median" if unknown else "tracking_median"
-        figures[name] = median_us(estimator.estimate, map(simulation.observe, range(slots)))
+        ratios = over_eigh(estimator.estimate, map(simulation.observe, range(slots)))
+        name = f"tracking_{unknown}_phase" if unknown else "tracking"
+        figures[f"{name}_median_over_eigh"] = float(np.median(ratios))
     return figures
 
 
@@ -95,7 +92,7 @@ def _stages_us(layout: Layout, slots: int) -> dict[str, float]:
             stages_ns[name].append(after_ns - before_ns)
 
     times_us(staged, random_slots(CASE, layout, slots))
-    return {name: statistics.median(each_ns) / 1e3 for name, each_ns in stages_ns.items()}
+    return {f"stage_{name}_us": statistics.median(ns) / 1e3 for name, ns in stages_ns.items()}
 
 
 def _peers_us(layout: Layout, slots: int) -> dict[str, float]:
