@@ -26,6 +26,8 @@ from hdsrt.model.whitening import Whitening
 
 # A path with this share of all that paths explain is more than a tolerable misfit can fake.
 _BEYOND_GHOSTS = 0.04
+# A spill of this many times what noise would leave shows that the array is in error.
+_CLEAR_SPILL = 1.5
 # A path that overlaps less than the first has no close neighbour. One that overlaps more than the
 # second has one within 1/30 of a beam width, and is that path again.
 _ALONE, _MOST_OVERLAP = 1.5, 300.0
@@ -173,7 +175,8 @@ class Fitter:
     def _insignificant(self, fit: Fit, chance: float) -> list[PathFit]:
         """The paths that noise, an imperfect array or a neighbour could have faked."""
         rows_left = self.rank - len(fit.paths)
-        of_residual, of_spill = thresholds(self.codebook.panel, rows_left, self.streams, chance)
+        panel, streams = self.codebook.panel, self.streams
+        of_residual, of_spill = thresholds(panel, rows_left, streams, chance)
         beyond_ghosts = _BEYOND_GHOSTS * (fit.total - fit.residual)
         failing = []
         for path in fit.paths:
@@ -182,7 +185,11 @@ class Fitter:
             # That share of the fitted signal is noise too, and hides as much of the spill.
             spill = path.spill * path.gain / above if above > 0 else math.inf
             beats_noise = path.gain > of_residual * (path.gain + fit.residual)
-            beats_ghosts = above > of_spill * (above + spill) or above > beyond_ghosts
+            least = of_spill
+            if path.spill > _CLEAR_SPILL * fit.residual / streams:
+                # An array's error is the same in every slot, so its ghost would be too: be surer.
+                least = thresholds(panel, rows_left, streams, chance**2).of_spill
+            beats_ghosts = above > least * (above + spill) or above > beyond_ghosts
             is_own = path.overlap < _ALONE or self._is_resolved(path, fit)
             if not (beats_noise and beats_ghosts and is_own):
                 failing.append(path)
