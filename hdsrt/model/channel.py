@@ -76,7 +76,11 @@ class Receiver:
         It is drawn from its covariance ``W_t^H W_t``: the same distribution, for one random
         number per chain instead of one per antenna.
         """
-        return self._colour @ complex_noise((*self._colour.shape[:2], symbols), rng)
+        return self.correlate(complex_noise((*self._colour.shape[:2], symbols), rng))
+
+    def correlate(self, white: Complexes) -> Complexes:
+        """Give white noise of shape (pilots, chains, symbols) the covariance ``W_t^H W_t``."""
+        return self._colour @ white
 
     def signal(self, scene: Scene, pilot: Complexes | None = None) -> Complexes:
         """``W_t^H A S P``, (pilots, chains, symbols); without P, already de-spread."""

@@ -26,7 +26,7 @@ def times_us(work: Callable[[Complexes], object], slots: Iterable[Complexes]) ->
     Each slot is first copied into one buffer, as the service assembles it.
     """
     times_ns = []
-    for batch in _batches(slots):
+    for batch in batches(slots):
         assembled = np.empty_like(batch[0])
         for samples in batch:
             assembled[:] = samples
@@ -42,7 +42,7 @@ def over_eigh(work: Callable[[Complexes], object], slots: Iterable[Complexes]) -
     A shared machine's speed drifts by a third within seconds, and this way both times drift alike.
     """
     ratios = []
-    for batch in _batches(slots):
+    for batch in batches(slots):
         unit_us = eigh_us(9)
         ratios.append(times_us(work, batch) / unit_us)
     return np.concatenate(ratios)
@@ -52,7 +52,7 @@ def median_us(work: Callable[[Complexes], object], slots: Iterable[Complexes]) -
     return float(np.median(times_us(work, slots)))
 
 
-def _batches(slots: Iterable[Complexes]) -> Iterator[list[Complexes]]:
+def batches(slots: Iterable[Complexes]) -> Iterator[list[Complexes]]:
     slots = iter(slots)
     while batch := list(islice(slots, _BATCH)):
         yield batch

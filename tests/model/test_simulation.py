@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.stats
 
 from hdsrt.errors import InputError
 from hdsrt.model.architectures import generate_codebook
@@ -9,7 +10,7 @@ from hdsrt.model.impairments import ChainJump, Hardware, Impairments
 from hdsrt.model.layout import Layout
 from hdsrt.model.motion import Blockage, MovingPath, MovingPaths
 from hdsrt.model.pilots import orthogonal_pilots
-from hdsrt.model.simulation import Simulation
+from hdsrt.model.simulation import Simulation, quick_noise
 
 CODEBOOK = generate_codebook(Panel(6, 4), chains=4, pilots=5)
 LAYOUT = Layout(CODEBOOK, symbols=16)
@@ -149,3 +150,11 @@ def test_element_errors_have_their_deviations_and_are_shared_by_all_rows():
 def test_bad_settings_are_named(build, cause):
     with pytest.raises(InputError, match=cause):
         build()
+
+
+def test_quick_noise_is_white_circular_and_gaussian():
+    noise = quick_noise((200_000,), np.random.default_rng(0))
+    for part in (noise.real, noise.imag, (noise * np.exp(1j)).real):
+        assert scipy.stats.kstest(part * np.sqrt(2), "norm").pvalue > 0.001
+    assert abs(np.mean(noise**2)) < 0.01
+    assert abs(np.mean(noise[1:] * noise[:-1].conj())) < 0.01

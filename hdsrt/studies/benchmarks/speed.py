@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -23,7 +24,7 @@ from hdsrt.model.simulation import Simulation
 from hdsrt.model.whitening import Whitening
 from hdsrt.studies.benchmarks.phases import RANDOM_PHASES
 from hdsrt.studies.cases import Case
-from hdsrt.studies.timing import median_us, over_eigh, random_slots, times_us
+from hdsrt.studies.timing import batches, median_us, over_eigh, random_slots, times_us
 from hdsrt.studies.yardstick import eigh_us
 
 CASE = Case()
@@ -38,11 +39,7 @@ def run(quick: bool) -> dict[str, float]:
             "median_us": median_us(estimator.estimate, random_slots(CASE, layout, slots)),
         }
         figures |= _cold(layout, slots) | _tracking(layout, slots) | _stages_us(layout, slots)
-        for name, time_us in _peers_us(layout, max(slots // 100, 5)).items():
-            figures |= {
-                f"{name}_us": time_us,
-                f"{name}_over_median": time_us / figures["median_us"],
-            }
+        figures |= _peers(layout, slots)
         figures["gemm_gflops"] = _gemm_gflops()
     figures["floor_us"] = _least_operations(layout) / figures["gemm_gflops"] / 1e3
     return figures | {"help_s": _help_s()}
@@ -95,26 +92,33 @@ def _stages_us(layout: Layout, slots: int) -> dict[str, float]:
     return {f"stage_{name}_us": statistics.median(ns) / 1e3 for name, ns in stages_ns.items()}
 
 
-def _peers_us(layout: Layout, slots: int) -> dict[str, float]:
-    """Other estimators on the same slots, each with its tables built beforehand."""
-    peers = {
+def _peers(layout: Layout, slots: int) -> dict[str, float]:
+    """Other estimators on the same slots, each with its tables built beforehand.
+
+    They take turns with the default, so that a drift in the machine's speed touches all alike.
+    """
+    peers: dict[str, Callable[[Complexes], object]] = {
         "numpy_reference": Estimator(layout, paths=CASE.paths, compiled=False).estimate,
         "own_2d_music": Estimator(layout, paths=CASE.paths, method="2d-music").estimate,
-    }
-    figures = {
-        name: median_us(work, random_slots(CASE, layout, slots)) for name, work in peers.items()
     }
     try:
         from doa_py.algorithm import music
     except ImportError:
         print("doa-py is left out: install hdsrt with its 'bench' extra", file=sys.stderr)
-        return figures
-    array = _CachedManifold(layout)
-    figures["doa_py_music"] = median_us(
-        lambda whitened: music(whitened, CASE.paths, array, 1e12, None),
-        map(array.whiten, random_slots(CASE, layout, slots)),
-    )
-    return figures
+    else:
+        array = _CachedManifold(layout)
+        peers["doa_py_music"] = lambda slot: music(
+            array.whiten(slot), CASE.paths, array, 1e12, None
+        )
+
+    default, rounds = Estimator(layout, paths=CASE.paths), defaultdict(list)
+    for batch in batches(random_slots(CASE, layout, slots)):
+        default_us = median_us(default.estimate, batch)
+        for name, work in peers.items():
+            peer_us = median_us(work, batch[:3])
+            rounds[f"{name}_us"].append(peer_us)
+            rounds[f"{name}_over_median"].append(peer_us / default_us)
+    return {name: statistics.median(values) for name, values in rounds.items()}
 
 
 class _CachedManifold:
