@@ -1,6 +1,5 @@
 """Explains one slot by paths: refine, drop what is insignificant, search what is left."""
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -8,29 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.detection import (
-    FALSE_DIRECTION,
-    FALSE_REPORT,
-    FALSE_TRIAL,
-    noise_edge,
-    thresholds,
-)
-from hdsrt.estimation.engine import NOISE_FLOOR, Cycles, Engine, Fit, PathFit
+from hdsrt.estimation.detection import FALSE_REPORT, FALSE_TRIAL, noise_edge, thresholds
+from hdsrt.estimation.engine import NOISE_FLOOR, Cycles, Engine, Fit
 from hdsrt.estimation.grid import Grid
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.reference import ReferenceEngine
+from hdsrt.estimation.significance import insignificant, is_ambiguous
 from hdsrt.model.arrays import Bools, Complexes
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.shift_pair import find_shift_pair
 from hdsrt.model.whitening import Whitening
 
-# A path with this share of all that paths explain is more than a tolerable misfit can fake.
-_BEYOND_GHOSTS = 0.04
-# A spill of this many times what noise would leave shows that the array is in error.
-_CLEAR_SPILL = 1.5
-# A path that overlaps less than the first has no close neighbour. One that overlaps more than the
-# second has one within 1/30 of a beam width, and is that path again.
-_ALONE, _MOST_OVERLAP = 1.5, 300.0
 # With fewer rows or streams, several paths can hide each other's eigenvalues; always search.
 _LEAST_EIGEN_SIZE = 16
 # Structure counts as misfit from this multiple of the noise edge, clear of the edge's own scatter
@@ -105,7 +92,9 @@ class Fitter:
 
     def explain(self, start: Sequence[Cycles]) -> Explanation:
         """Refine the paths at ``start``, then add paths one by one until only noise is left."""
-        fit = self._pruned(self.engine.refine(start, _STEPS), FALSE_TRIAL, _STEPS)
+        fit = self._pruned(
+            self.engine.refine(start[: self.most_paths], _STEPS), FALSE_TRIAL, _STEPS
+        )
         eigenvalues, searched = self.engine.principal(1), False
         for _ in range(2 * self._most):
             candidate = self._candidate(fit, *eigenvalues)
@@ -167,58 +156,23 @@ class Fitter:
 
     def _pruned(self, fit: Fit, chance: float, steps: int) -> Fit:
         """Drop the least of the insignificant paths and refit, until every path is significant."""
-        while failing := self._insignificant(fit, chance):
+        panel = self.codebook.panel
+        while failing := insignificant(fit, panel, self.rank, self.streams, chance):
             least = min(failing, key=lambda path: path.gain)
             fit = self.engine.refine([path[:2] for path in fit.paths if path is not least], steps)
         return fit
-
-    def _insignificant(self, fit: Fit, chance: float) -> list[PathFit]:
-        """The paths that noise, an imperfect array or a neighbour could have faked."""
-        rows_left = self.rank - len(fit.paths)
-        panel, streams = self.codebook.panel, self.streams
-        of_residual, of_spill = thresholds(panel, rows_left, streams, chance)
-        beyond_ghosts = _BEYOND_GHOSTS * (fit.total - fit.residual)
-        failing = []
-        for path in fit.paths:
-            # Any direction at all takes one row's worth of the residual.
-            above = path.gain - fit.residual / rows_left
-            # That share of the fitted signal is noise too, and hides as much of the spill.
-            spill = path.spill * path.gain / above if above > 0 else math.inf
-            beats_noise = path.gain > of_residual * (path.gain + fit.residual)
-            least = of_spill
-            if path.spill > _CLEAR_SPILL * fit.residual / streams:
-                # An array's error is the same in every slot, so its ghost would be too: be surer.
-                least = thresholds(panel, rows_left, streams, chance**2).of_spill
-            beats_ghosts = above > least * (above + spill) or above > beyond_ghosts
-            is_own = path.overlap < _ALONE or self._is_resolved(path, fit)
-            if not (beats_noise and beats_ghosts and is_own):
-                failing.append(path)
-        return failing
-
-    def _is_resolved(self, path: PathFit, fit: Fit) -> bool:
-        """Whether a path lies three deviations from every other; if not, two share one's work."""
-        noise = fit.residual / ((self.rank - len(fit.paths)) * self.streams)
-        return path.overlap < _MOST_OVERLAP and all(
-            math.remainder(path.cycles_x - other.cycles_x, 1) ** 2 / (path.var_x + other.var_x)
-            + math.remainder(path.cycles_z - other.cycles_z, 1) ** 2 / (path.var_z + other.var_z)
-            > 9 * noise
-            for other in fit.paths
-            if other is not path
-        )
 
     def _judged(self, fit: Fit, top: float, rest: float, searched: bool) -> Explanation:
         """Split the residual, of top eigenvalue ``top``, into noise and unexplained signal."""
         count, streams = len(fit.paths), self.streams
         rows = self.rank - count
-        # Among thousands of directions, some wrong one matches a handful of rows fairly well.
-        least = thresholds(self.codebook.panel, rows, 1, FALSE_DIRECTION).of_residual
-        is_ambiguous = any(path.gain < least * (path.gain + path.spill) for path in fit.paths)
+        doubtful = is_ambiguous(fit, self.codebook.panel, self.rank)
         noise = fit.residual / max(rows * streams - count, 1)
         edge = noise_edge(rows, streams)
         # The edge scatters more, relative to itself, the smaller the matrix.
         clear = max(_CLEAR_OF_EDGE, 1 + 16 / (rows + streams))
         if edge == 0 or top <= max(clear * edge * rest, NOISE_FLOOR * fit.total):
-            return Explanation(fit, noise, 0.0, is_ambiguous, searched)
+            return Explanation(fit, noise, 0.0, doubtful, searched)
         # An imperfect array leaves one singular vector per path; the noise is what lies below.
         taken = max(min(count, streams // 2, rows // 2), 1)
         if taken > 1:
@@ -227,7 +181,7 @@ class Fitter:
         unexplained = max(top - (rows + streams) * noise, 0.0)
         explained = max(fit.total - fit.residual, 0.0)
         misfit = unexplained / (unexplained + explained) if unexplained else 0.0
-        return Explanation(fit, noise, misfit, is_ambiguous or misfit > self._max_misfit, searched)
+        return Explanation(fit, noise, misfit, doubtful or misfit > self._max_misfit, searched)
 
     def _select(self, present: Bools | None) -> None:
         self.whitening = (

@@ -49,8 +49,11 @@ def _path(
     sees_az, sees_el = panel.nx > 1, panel.nz > 1
     v, u = panel.unfold(fit.cycles_x * sees_az, fit.cycles_z * sees_el, field_of_view)
     scale = noise / panel.spacing**2
-    var_v, var_u = abs(scale * fit.var_x) * sees_az, abs(scale * fit.var_z) * sees_el
+    var_v, var_u = scale * fit.var_x * sees_az, scale * fit.var_z * sees_el
     cov_vu = scale * fit.cov_xz * sees_az * sees_el
+    if not (fit.var_x > 0 and fit.var_x * fit.var_z > fit.cov_xz**2):
+        # The Hessian was singular to within rounding, so the data does not hold this direction.
+        var_v, var_u, cov_vu = 4.0 * sees_az, 4.0 * sees_el, 0.0
     std_v, std_u = math.sqrt(var_v), math.sqrt(var_u)
 
     # At the rim an angle goes as the root of a cosine's error, not as its multiple.
