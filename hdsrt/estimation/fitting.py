@@ -43,12 +43,18 @@ class Explanation(NamedTuple):
 class Fitter:
     """Holds one slot at a time: ``load`` it, then ``explain`` or ``assess`` it."""
 
+    # Of the rows that the current slot has.
+    whitening: Whitening
+    rank: int
+    is_partial: bool
+    most_paths: int
+
     def __init__(self, codebook: Codebook, streams: int, options: Options) -> None:
         self.codebook, self.streams = codebook, streams
         self.grid, self.pair = Grid(codebook), find_shift_pair(codebook)
-        self.whitening, self.rank = self.grid.whitening, self.grid.whitening.rank
         self._wanted, self._max_misfit = options.paths or 0, options.max_misfit
         self._most = max(options.max_paths, self._wanted)
+        self._adopt(self.grid.whitening)
         if self.rank <= max(self._wanted, 1):
             raise InputError(
                 f"the codebook has {self.rank} independent rows (pilots times chains), too few for "
@@ -64,15 +70,6 @@ class Fitter:
             self.engine = ReferenceEngine(codebook, self.grid, self.pair)
         # A dead chain or a lossy link repeats the same few patterns of missing rows.
         self._whitening_of = lru_cache(maxsize=64)(self._whiten_rows)
-
-    @property
-    def is_partial(self) -> bool:
-        return self.rank < self.grid.whitening.rank
-
-    @property
-    def most_paths(self) -> int:
-        """Directions are unique only while paths take up no more than half of the rows."""
-        return min(self._most, max(self.rank // 2, self._wanted), self.rank - 1)
 
     def load(self, samples: Complexes, present: Bools | None) -> bool:
         """Take a slot. Returns False if too few of its rows hold anything to find a path."""
@@ -184,10 +181,16 @@ class Fitter:
         return Explanation(fit, noise, misfit, doubtful or misfit > self._max_misfit, searched)
 
     def _select(self, present: Bools | None) -> None:
-        self.whitening = (
-            self.grid.whitening if present is None else self._whitening_of(present.tobytes())
-        )
-        self.rank = self.whitening.rank
+        whole = self.grid.whitening
+        whitening = whole if present is None else self._whitening_of(present.tobytes())
+        if whitening is not self.whitening:
+            self._adopt(whitening)
+
+    def _adopt(self, whitening: Whitening) -> None:
+        self.whitening, self.rank = whitening, whitening.rank
+        self.is_partial = self.rank < self.grid.whitening.rank
+        # Directions are unique only while paths take up no more than half of the rows.
+        self.most_paths = min(self._most, max(self.rank // 2, self._wanted), self.rank - 1)
 
     def _whiten_rows(self, present: bytes) -> Whitening:
         rows = np.frombuffer(present, dtype=bool).reshape(self.whitening.live.shape)

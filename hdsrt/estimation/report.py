@@ -1,6 +1,7 @@
 """Turns a fit, in cycles and energies, into angles, deviations and SNRs."""
 
-import math
+from math import degrees, log10, sqrt
+from operator import attrgetter
 
 from hdsrt.estimation.engine import PathFit
 from hdsrt.estimation.fitting import Explanation, Fitter
@@ -11,27 +12,25 @@ from hdsrt.model.geometry import FieldOfView, Panel, angles_deg
 # The deviation of an angle about which nothing is known.
 _UNKNOWN_DEG = 90.0
 
+_snr_db = attrgetter("snr_db")
+
 
 def report(explanation: Explanation, route: Route, fitter: Fitter, options: Options) -> Estimate:
     """The estimate of the slot that ``fitter`` holds."""
-    fit, noise = explanation.fit, explanation.noise
-    rows_left, streams = fitter.rank - len(fit.paths), fitter.streams
+    fit, noise, panel = explanation.fit, explanation.noise, fitter.codebook.panel
+    rows_left = fitter.rank - len(fit.paths)
+    noise_in_gain = fitter.streams * noise
     # Beyond three deviations of noise, a path's spill is its own calibration error.
-    most_spill = noise * (rows_left + 3 * math.sqrt(rows_left))
+    most_spill = noise * (rows_left + 3 * sqrt(rows_left))
     paths = []
     for path in fit.paths:
         disturbance = path.spill / rows_left if path.spill > most_spill else noise
-        # The fitted signal holds noise, which makes the Hessian too steep by gain / (gain - noise);
-        # and it is noisy itself, which costs a weak path the same factor over the bound.
-        excess = path.gain / max(path.gain - streams * noise, 0.1 * path.gain)
-        power = path.energy / streams
-        snr_db = 10 * math.log10(max(power / noise - path.noise_gain, 0.1 * power / noise))
-        paths.append(
-            _path(
-                path, disturbance * excess**2, snr_db, fitter.codebook.panel, options.field_of_view
-            )
-        )
-    paths.sort(key=lambda path: -path.snr_db)
+        # The share of the fitted signal that is not noise. The rest makes the Hessian too steep by
+        # its inverse, and costs a weak path the same factor again over the bound.
+        real = 1 - noise_in_gain / path.gain if path.gain > 1.1 * noise_in_gain else 0.1
+        snr_db = 10 * log10(real * path.energy / noise_in_gain)
+        paths.append(_path(path, disturbance / real**2, snr_db, panel, options.field_of_view))
+    paths.sort(key=_snr_db, reverse=True)
 
     status: Status = "partial" if fitter.is_partial else "ok"
     if explanation.is_poor:
@@ -46,36 +45,41 @@ def _path(
     fit: PathFit, noise: float, snr_db: float, panel: Panel, field_of_view: FieldOfView | None
 ) -> Path:
     """With ``depth = cos(az) cos(el)``: ``d el = du / cos(el)``, ``d az = (dv + k du) / depth``."""
-    sees_az, sees_el = panel.nx > 1, panel.nz > 1
-    v, u = panel.unfold(fit.cycles_x * sees_az, fit.cycles_z * sees_el, field_of_view)
+    x, z, _, _, _, _, _, var_x, cov_xz, var_z = fit
     scale = noise / panel.spacing**2
-    var_v, var_u = scale * fit.var_x * sees_az, scale * fit.var_z * sees_el
-    cov_vu = scale * fit.cov_xz * sees_az * sees_el
-    if not (fit.var_x > 0 and fit.var_x * fit.var_z > fit.cov_xz**2):
+    var_v, cov_vu, var_u = scale * var_x, scale * cov_xz, scale * var_z
+    if not (var_x > 0 and var_x * var_z > cov_xz * cov_xz):
         # The Hessian was singular to within rounding, so the data does not hold this direction.
-        var_v, var_u, cov_vu = 4.0 * sees_az, 4.0 * sees_el, 0.0
-    std_v, std_u = math.sqrt(var_v), math.sqrt(var_u)
+        var_v, cov_vu, var_u = 4.0, 0.0, 4.0
+    if panel.nx == 1:
+        x = var_v = cov_vu = 0.0
+    if panel.nz == 1:
+        z = var_u = cov_vu = 0.0
+    v, u = panel.unfold(x, z, field_of_view)
+    std_v, std_u = sqrt(var_v), sqrt(var_u)
 
-    # At the rim an angle goes as the root of a cosine's error, not as its multiple.
-    cos2_el = max(1 - u * u, std_u)
-    depth2 = max(1 - u * u - v * v, std_v, std_u)
+    cos2_el = 1 - u * u
+    depth2 = cos2_el - v * v
+    is_at_rim = depth2 < 6 * (std_v + std_u)
+    if is_at_rim:  # There an angle goes as the root of a cosine's error, not as its multiple.
+        cos2_el, depth2 = max(cos2_el, std_u), max(depth2, std_v, std_u)
     k = v * u / cos2_el
-    var_az = max(var_v + 2 * k * cov_vu + k * k * var_u, 0.0) / depth2
-    var_el = var_u / cos2_el
-    cov = (cov_vu + k * var_u) / math.sqrt(depth2 * cos2_el)
-    correlation = cov / math.sqrt(var_az * var_el) if sees_az and var_az * var_el > 0 else 0.0
+    std_az = sqrt(abs(var_v + 2 * k * cov_vu + k * k * var_u) / depth2)
+    std_el = std_u / sqrt(cos2_el)
+    cov = (cov_vu + k * var_u) / sqrt(depth2 * cos2_el)
+    correlation = cov / (std_az * std_el) if std_az * std_el > 0 else 0.0
 
     az_deg, el_deg = angles_deg(v, u)
-    az_std_deg = min(math.degrees(math.sqrt(var_az)), _UNKNOWN_DEG)
-    el_std_deg = min(math.degrees(math.sqrt(var_el)), _UNKNOWN_DEG)
-    if panel.spacing == 0.5:  # The two ends of an axis are one direction to such a panel.
-        az_std_deg = _UNKNOWN_DEG if abs(v) + 3 * std_v > 1 else az_std_deg
-        el_std_deg = _UNKNOWN_DEG if abs(u) + 3 * std_u > 1 else el_std_deg
-    return Path(
-        az_deg if sees_az else None,
-        el_deg if sees_el else None,
-        az_std_deg if sees_az else None,
-        el_std_deg if sees_el else None,
-        snr_db,
-        correlation,
-    )
+    az_std_deg, el_std_deg = degrees(std_az), degrees(std_el)
+    if is_at_rim:
+        # At half a wavelength, the two ends of an axis are one direction.
+        wraps = panel.spacing == 0.5
+        if az_std_deg > _UNKNOWN_DEG or (wraps and abs(v) + 3 * std_v > 1):
+            az_std_deg = _UNKNOWN_DEG
+        if el_std_deg > _UNKNOWN_DEG or (wraps and abs(u) + 3 * std_u > 1):
+            el_std_deg = _UNKNOWN_DEG
+    if panel.nx == 1:
+        return Path(None, el_deg, None, el_std_deg, snr_db)
+    if panel.nz == 1:
+        return Path(az_deg, None, az_std_deg, None, snr_db)
+    return Path(az_deg, el_deg, az_std_deg, el_std_deg, snr_db, correlation)
