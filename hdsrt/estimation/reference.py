@@ -51,15 +51,10 @@ class ReferenceEngine:
     def closed_form(self, most: int) -> list[Cycles]:
         pair, whitening = self._pair, self._whitening
         assert pair is not None
-        paired = whitening.live[:, pair.first] & whitening.live[:, pair.second]
-        subspace = self._signal_subspace(min(most, int(paired.sum()) - 1))
+        subspace = self._signal_subspace(min(most, int(pair.pilots(whitening).sum()) - 1))
         if not subspace.size:
             return []
-
-        # U_2 = U_1 T^-1 Psi T (eq. 38) holds for what the chains delivered, before whitening.
-        by_chain = whitening.undo(subspace).reshape(*whitening.live.shape, -1)[paired]
-        rotation = np.linalg.lstsq(by_chain[:, pair.first], by_chain[:, pair.second] / pair.gain)[0]
-        shifts, separation = np.linalg.eig(rotation)
+        shifts, separation = np.linalg.eig(pair.rotation(whitening, subspace))
 
         # U T^-1 is one response per path, which pairs each elevation with its azimuth.
         found: list[Cycles] = []

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hdsrt.model.arrays import Bools, Complexes
 from hdsrt.model.codebook import Codebook
+from hdsrt.model.whitening import Whitening
 
 # Dead elements and calibrated element gains make the copy inexact. The closed form only has to
 # land in the main lobe, so this much correlation is enough.
@@ -19,6 +21,21 @@ class ShiftPair:
     second: int
     shift: int
     gain: complex
+
+    def pilots(self, whitening: Whitening) -> Bools:
+        """The pilots in which both chains are live, shape (pilots,)."""
+        return whitening.live[:, self.first] & whitening.live[:, self.second]
+
+    def rotation(self, whitening: Whitening, subspace: Complexes) -> Complexes:
+        """``U_1^+ U_2 = T^-1 Psi T`` (eq. 38), from a whitened signal subspace (rows, paths).
+
+        Whitening mixes the chains of a pilot, and with them the pair, so it is undone first.
+        """
+        delivered = whitening.undo(subspace).reshape(*whitening.live.shape, -1)
+        paired = delivered[self.pilots(whitening)]
+        lower, upper = paired[:, self.first], paired[:, self.second] / self.gain
+        rotation: Complexes = np.linalg.lstsq(lower, upper)[0]
+        return rotation
 
 
 def find_shift_pair(codebook: Codebook) -> ShiftPair | None:

@@ -125,6 +125,4 @@ class CompiledEngine:
         self._whitening, self._rank = whitening, whitening.rank
         self._is_whole = bool(np.array_equal(live, self._grid.whitening.live))
         if self._pair is not None:
-            self._paired_pilots = int(
-                np.sum(live[:, self._pair.first] & live[:, self._pair.second])
-            )
+            self._paired_pilots = int(self._pair.pilots(whitening).sum())

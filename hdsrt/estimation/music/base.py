@@ -23,7 +23,7 @@ class SubspaceMethod(LocatingMethod, Generic[Table]):
 
     def __init__(self, codebook: Codebook, streams: int, options: Options) -> None:
         super().__init__(codebook, streams, options)
-        whitening = Whitening.of(codebook)
+        whitening = self._fitter.grid.whitening
         paths = options.paths or 1
         if streams < paths:
             self.refuse(f"{paths} paths need as many de-spread symbols, and there are {streams}")

@@ -9,7 +9,6 @@ import numpy as np
 from hdsrt.estimation.music.reduced import RdMusic
 from hdsrt.estimation.music.subspace import Subspace
 from hdsrt.model.arrays import Bools, Complexes, Reals
-from hdsrt.model.shift_pair import find_shift_pair
 from hdsrt.model.whitening import Whitening
 
 # How far to either side of the closed form the local search goes, in beam widths of 1 / nz.
@@ -23,24 +22,21 @@ class PaperImrdMusic(RdMusic):
 
     def check(self, whitening: Whitening, paths: int) -> None:
         super().check(whitening, paths)
-        pair = find_shift_pair(self.codebook)
+        pair = self._fitter.pair
         if pair is None:
             self.refuse("the codebook has no shift pair")
         self._pair = pair
-        pilots = int(self._paired_pilots(whitening).sum())
+        pilots = int(self._pair.pilots(whitening).sum())
         if pilots <= paths:
             self.refuse(f"the closed form needs more pilots than the {paths} paths, not {pilots}")
 
     def most_paths(self, whitening: Whitening) -> int:
-        return min(super().most_paths(whitening), int(self._paired_pilots(whitening).sum()) - 1)
+        return min(super().most_paths(whitening), int(self._pair.pilots(whitening).sum()) - 1)
 
     def elevations_to_search(self, subspace: Subspace, whitening: Whitening, grid: Reals) -> Bools:
         """Around the eigenvalues of ``U_1^+ U_2`` (eqs. 38, 39), which are known modulo 1/shift."""
         pair = self._pair
-        # Whitening mixes the chains of a pilot, and with them the pair.
-        delivered = whitening.undo(subspace.vectors).reshape(*whitening.live.shape, -1)
-        paired = delivered[self._paired_pilots(whitening)]
-        rotation = np.linalg.lstsq(paired[:, pair.first], paired[:, pair.second] / pair.gain)[0]
+        rotation = pair.rotation(whitening, subspace.vectors)
         turns = np.angle(np.linalg.eigvals(rotation)) / (2 * np.pi)
 
         apart = (pair.shift * grid[:, None] - turns + 0.5) % 1 - 0.5
@@ -58,6 +54,3 @@ class PaperImrdMusic(RdMusic):
         centred = index - index.mean()
         cycles_x: Reals = (step + rest @ centred / (centred @ centred)) / (2 * np.pi)
         return cycles_x
-
-    def _paired_pilots(self, whitening: Whitening) -> Bools:
-        return whitening.live[:, self._pair.first] & whitening.live[:, self._pair.second]
