@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
+from hdsrt.bench.live import child
+from hdsrt.bench.suites import nist
 from hdsrt.errors import InputError
-from hdsrt.io.atomic import check_writable
+from hdsrt.formats.atomic import check_writable
+from hdsrt.formats.pictures import check_plotting, new_picture, save_png
 from hdsrt.model.architectures import REFERENCE_PANEL
 from hdsrt.model.arrays import Reals
 from hdsrt.model.beams import array_gain_db
-from hdsrt.studies.benchmarks import nist
-from hdsrt.studies.live import child
-from hdsrt.studies.pictures import check_plotting, new_picture, save_png
 
 BITS = 4
 GOOD_DB = 0.5

@@ -8,22 +8,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hdsrt.driver.interface import Driver, DriverOptions, Slot
     from hdsrt.errors import InputError
     from hdsrt.estimation.estimator import Estimator
     from hdsrt.estimation.results import Estimate, Path, Track
-    from hdsrt.io.capture import open_capture, read_codebook, write_codebook
-    from hdsrt.io.client import Subscriber
-    from hdsrt.io.driver import Driver, DriverOptions, Slot
-    from hdsrt.io.keys import ClientKeys
-    from hdsrt.io.wire import Update
+    from hdsrt.formats.capture import open_capture, read_codebook, write_codebook
     from hdsrt.model.architectures import generate_codebook
     from hdsrt.model.beams import beam_codes, beam_weights
     from hdsrt.model.bounds import digital_bound_deg, hybrid_bound_deg
-    from hdsrt.model.channel import Receiver, Scene
     from hdsrt.model.codebook import Codebook
     from hdsrt.model.geometry import FieldOfView, Panel
     from hdsrt.model.layout import Layout
-    from hdsrt.model.scenes import random_scene, scene_at
+    from hdsrt.model.scene import Scene
+    from hdsrt.simulation.channel import Receiver
+    from hdsrt.simulation.scenes import random_scene, scene_at
+    from hdsrt.transport.client import Subscriber
+    from hdsrt.transport.keys import ClientKeys
+    from hdsrt.transport.wire import Update
 
 __all__ = [
     "ClientKeys",
@@ -59,19 +60,20 @@ _MODULES = {
     "errors": ("InputError",),
     "estimation.estimator": ("Estimator",),
     "estimation.results": ("Estimate", "Path", "Track"),
-    "io.capture": ("open_capture", "read_codebook", "write_codebook"),
-    "io.client": ("Subscriber",),
-    "io.driver": ("Driver", "DriverOptions", "Slot"),
-    "io.keys": ("ClientKeys",),
-    "io.wire": ("Update",),
+    "formats.capture": ("open_capture", "read_codebook", "write_codebook"),
+    "transport.client": ("Subscriber",),
+    "driver.interface": ("Driver", "DriverOptions", "Slot"),
+    "transport.keys": ("ClientKeys",),
+    "transport.wire": ("Update",),
     "model.architectures": ("generate_codebook",),
     "model.beams": ("beam_codes", "beam_weights"),
     "model.bounds": ("digital_bound_deg", "hybrid_bound_deg"),
-    "model.channel": ("Receiver", "Scene"),
+    "model.scene": ("Scene",),
+    "simulation.channel": ("Receiver",),
     "model.codebook": ("Codebook",),
     "model.geometry": ("FieldOfView", "Panel"),
     "model.layout": ("Layout",),
-    "model.scenes": ("random_scene", "scene_at"),
+    "simulation.scenes": ("random_scene", "scene_at"),
 }
 
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from threading import Event
 
+from hdsrt.driver.interface import Driver, DriverOptions, Slot
 from hdsrt.errors import InputError
+from hdsrt.formats.capture import Capture, open_capture
+from hdsrt.formats.recording.raw import RawRecording
+from hdsrt.formats.recording.reader import RawSamplesError
 from hdsrt.frontend.frame import Frame, FrameSettings
-from hdsrt.io.capture import Capture, open_capture
-from hdsrt.io.driver import Driver, DriverOptions, Slot
-from hdsrt.io.recording.raw import RawRecording
-from hdsrt.io.recording.reader import RawSamplesError
 from hdsrt.model.layout import Layout
 from hdsrt_drivers.pacing import sleep_until
 

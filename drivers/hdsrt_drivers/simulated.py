@@ -8,11 +8,11 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from hdsrt.io.driver import Driver, DriverOptions, Slot
-from hdsrt.model.impairments import PERFECT, Impairments
+from hdsrt.driver.interface import Driver, DriverOptions, Slot
 from hdsrt.model.layout import Layout
-from hdsrt.model.motion import REFERENCE_PATHS, Motion, MovingPath, MovingPaths
-from hdsrt.model.simulation import Simulation
+from hdsrt.simulation.impairments import PERFECT, Impairments
+from hdsrt.simulation.motion import REFERENCE_PATHS, Motion, MovingPath, MovingPaths
+from hdsrt.simulation.stream import Simulation
 from hdsrt_drivers.pacing import sleep_until
 
 # How long slots wait for a slow reader before they are lost, as in a radio's receive buffer.
@@ -88,8 +88,8 @@ def _motion(options: SimulatedOptions, directory: Path) -> Motion:
     if options.path_list is None:
         return MovingPaths(options.paths, options.snr_db)
     # Imported late: they load scipy.optimize, which a service checking its config can do without.
-    from hdsrt.io.path_list import read_path_list
-    from hdsrt.model.ray_trace import TracedPaths
+    from hdsrt.formats.path_list import read_path_list
+    from hdsrt.simulation.ray_trace import TracedPaths
 
     trace = read_path_list(directory / options.path_list.file.expanduser())
     playing = options.path_list.model_dump(exclude={"file"})

@@ -13,7 +13,7 @@ import typer
 from hdsrt.errors import InputError
 
 if TYPE_CHECKING:
-    from hdsrt.io.client import Subscriber
+    from hdsrt.transport.client import Subscriber
 
 Endpoints = Annotated[
     list[str] | None,
@@ -40,9 +40,9 @@ def subscribe(
     *,
     newest_only: bool,
 ) -> "Subscriber":
-    from hdsrt.io.client import Subscriber
-    from hdsrt.io.keys import ClientKeys
-    from hdsrt.io.sockets import UPDATES
+    from hdsrt.transport.client import Subscriber
+    from hdsrt.transport.keys import ClientKeys
+    from hdsrt.transport.sockets import UPDATES
 
     if (service_key is None) != (secret_key is None):
         raise InputError("give both --service-key and --secret-key, or neither")

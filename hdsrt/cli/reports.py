@@ -11,8 +11,8 @@ import numpy as np
 
 from hdsrt.estimation.results import Path, Track
 from hdsrt.estimation.scoring import MISS_DEG, angles_of, match
-from hdsrt.io.wire import Update
 from hdsrt.model.arrays import Reals
+from hdsrt.transport.wire import Update
 
 _MEASURES = ("az_deg", "el_deg", "az_std_deg", "el_std_deg", "snr_db")
 _OF_TRACKS = ("track", "az_rate_dps", "el_rate_dps", "coasting")
@@ -30,7 +30,7 @@ def with_progress(results: Iterable[T], slots: int, *, stdout_is_free: bool) -> 
 
 
 def _tracked(results: Iterable[T], slots: int) -> Iterator[T]:
-    from hdsrt.studies.progress import progress_bar
+    from hdsrt.batch.progress import progress_bar
 
     with progress_bar("Estimating", slots) as advance:
         for result in results:

@@ -10,8 +10,8 @@ from typing import Self
 from rich.console import Console, RenderableType
 from rich.live import Live
 
-from hdsrt.io.client import Feed
-from hdsrt.io.wire import Update
+from hdsrt.transport.client import Feed
+from hdsrt.transport.wire import Update
 from hdsrt.view import terminal
 from hdsrt.view.monitor import Monitor
 

@@ -9,27 +9,27 @@ from pydantic import ValidationError
 
 from hdsrt.config.problems import Origin
 from hdsrt.config.tables import GENERATOR_KEYS, Tables
+from hdsrt.driver.interface import Driver, DriverOptions, find_driver
 from hdsrt.errors import InputError
-from hdsrt.io.calibration import Calibration, Corrections, read_calibration, read_element_gains
-from hdsrt.io.capture import CodebookFile, read_codebook
-from hdsrt.io.driver import Driver, DriverOptions, find_driver
-from hdsrt.io.keys import (
+from hdsrt.formats.calibration import Calibration, Corrections, read_calibration, read_element_gains
+from hdsrt.formats.capture import CodebookFile, read_codebook
+from hdsrt.formats.limits import check_codebook_size, check_pilot_size, check_slot_size
+from hdsrt.model.architectures import generate_codebook
+from hdsrt.model.geometry import Panel
+from hdsrt.model.layout import Layout
+from hdsrt.model.pilots import orthogonal_pilots
+from hdsrt.transport.keys import (
     ClientKeys,
     ServiceKeys,
     read_public_key,
     read_public_keys,
     read_secret_key,
 )
-from hdsrt.io.limits import check_codebook_size, check_pilot_size, check_slot_size
-from hdsrt.io.sender import Sender
-from hdsrt.model.architectures import generate_codebook
-from hdsrt.model.geometry import Panel
-from hdsrt.model.layout import Layout
-from hdsrt.model.pilots import orthogonal_pilots
+from hdsrt.transport.sender import Sender
 
 if TYPE_CHECKING:
     from hdsrt.estimation.estimator import Estimator
-    from hdsrt.io.recording import Recorder
+    from hdsrt.formats.recording import Recorder
 
 
 class Config:
@@ -115,7 +115,7 @@ class Config:
 
     def build_recorder(self, stem: Path | str, overwrite: bool = False) -> "Recorder":
         """A recorder that stores all that is needed to get the service's angles again."""
-        from hdsrt.io.recording import Recorder
+        from hdsrt.formats.recording import Recorder
 
         return Recorder(
             stem,

@@ -14,7 +14,7 @@ from hdsrt.config.config import Config
 from hdsrt.config.problems import Location, Origin
 from hdsrt.config.tables import Tables
 from hdsrt.errors import InputError
-from hdsrt.io.text import read_text
+from hdsrt.formats.text import read_text
 
 MOST_BYTES = 1 << 20
 _PREFIX, _NESTING = "HDSRT_", "__"

@@ -16,9 +16,9 @@ from pydantic import (
 )
 
 from hdsrt.estimation.methods import MAX_MISFIT, METHODS, MOST_PATHS, UnknownPhase
-from hdsrt.io import sockets
 from hdsrt.model.architectures import Architecture
 from hdsrt.model.geometry import FieldOfView
+from hdsrt.transport import sockets
 
 PANEL_KEYS = {"nx", "nz", "spacing"}
 GENERATOR_KEYS = {

@@ -7,11 +7,11 @@ from hdsrt.errors import InputError
 from hdsrt.estimation.methods import MAX_MISFIT, Options, UnknownPhase, build_method
 from hdsrt.estimation.results import Estimate
 from hdsrt.model.arrays import Bools, Complexes
-from hdsrt.model.channel import Receiver
 from hdsrt.model.geometry import FieldOfView
 from hdsrt.model.layout import Layout
 from hdsrt.model.pilots import despreader
-from hdsrt.model.scenes import random_scene
+from hdsrt.simulation.channel import Receiver
+from hdsrt.simulation.scenes import random_scene
 
 
 class Estimator:

@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 from hdsrt.frontend.frame import Frame
 from hdsrt.frontend.waveform import waveform
 from hdsrt.model.arrays import Complexes, Ints
-from hdsrt.model.channel import Scene, complex_noise
 from hdsrt.model.layout import Layout
+from hdsrt.model.scene import Scene
 from hdsrt.model.whitening import Whitening
+from hdsrt.simulation.channel import complex_noise
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""The array, its codebook, the channel and the bounds. Mathematics only."""
+"""The array, its codebook and the bounds. Mathematics only."""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hdsrt.model.arrays import Complexes, Reals
-from hdsrt.model.channel import Scene
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel
+from hdsrt.model.scene import Scene
 from hdsrt.model.whitening import Whitening
 
 

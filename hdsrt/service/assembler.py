@@ -3,12 +3,12 @@
 from bisect import insort
 from collections import deque
 
-from hdsrt.io.wire import Observation
-from hdsrt.io.wire.observations import slot_bytes
 from hdsrt.model.layout import Layout
 from hdsrt.service.buffers import SlotBuffer
 from hdsrt.service.ledger import Ledger, Outcome, Reason
 from hdsrt.service.sequence import FAR, Sequence
+from hdsrt.transport.wire import Observation
+from hdsrt.transport.wire.observations import slot_bytes
 
 MOST_SLOTS = 256
 MOST_BYTES = 128 << 20

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from hdsrt.io.wire import Observation
 from hdsrt.model.arrays import Bools, Reals
+from hdsrt.transport.wire import Observation
 
 
 class SlotBuffer:

@@ -5,11 +5,11 @@ from time import monotonic_ns
 
 import zmq
 
-from hdsrt.io import sockets
-from hdsrt.io.logs import LimitedLog
-from hdsrt.io.wire import Observation, ObservationDecoder, WireError
+from hdsrt.process.logs import LimitedLog
 from hdsrt.service.assembler import Assembler
 from hdsrt.service.ledger import Ledger, Reason
+from hdsrt.transport import sockets
+from hdsrt.transport.wire import Observation, ObservationDecoder, WireError
 
 MOST_EVENT_NAMES = 32
 _EVENT_NAME = re.compile(r"\w{1,40}", re.ASCII)

@@ -7,7 +7,7 @@ from bisect import bisect_left
 from typing import Literal, get_args
 
 from hdsrt.estimation.results import Estimate, Hint, Route, Status
-from hdsrt.io.wire.packing import Fault
+from hdsrt.transport.wire.packing import Fault
 
 Outcome = Literal[Status, "dropped", "rejected", "invalid", "error"]
 Reason = Literal[Fault, "duplicate", "late", "other_run", "non_finite"]

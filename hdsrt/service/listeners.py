@@ -6,11 +6,11 @@ from typing import Self
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
-from hdsrt.io import sockets
-from hdsrt.io.keys import ServiceKeys
-from hdsrt.io.wire.observations import slot_bytes
 from hdsrt.model.layout import Layout
 from hdsrt.service.ledger import Peer, PeerEvent
+from hdsrt.transport import sockets
+from hdsrt.transport.keys import ServiceKeys
+from hdsrt.transport.wire.observations import slot_bytes
 
 SMALLEST_MESSAGE_LIMIT = 1 << 20
 QUEUE_BYTES_PER_DRIVER = 256 << 20

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from http import HTTPStatus
 
-from hdsrt.io.http import Reply
+from hdsrt.transport.http import Reply
 
 STUCK_AFTER_S = 30.0
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"

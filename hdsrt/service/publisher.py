@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hdsrt.estimation.results import Estimate, Hint
-from hdsrt.io import sockets
-from hdsrt.io.logs import LimitedLog
-from hdsrt.io.wire import Latency, Update, encode_update
 from hdsrt.model.arrays import Bools
+from hdsrt.process.logs import LimitedLog
 from hdsrt.service.assembler import Assembler
 from hdsrt.service.buffers import SlotBuffer
 from hdsrt.service.ledger import Ledger
+from hdsrt.transport import sockets
+from hdsrt.transport.wire import Latency, Update, encode_update
 
 if TYPE_CHECKING:
     from hdsrt.estimation.estimator import Estimator

@@ -2,12 +2,12 @@
 
 import time
 
-from hdsrt.io.logs import LimitedLog
-from hdsrt.io.wire import ServiceStatus, encode_status
-from hdsrt.io.wire.status import State
+from hdsrt.process.logs import LimitedLog
 from hdsrt.service.ledger import Ledger
 from hdsrt.service.listeners import Listeners
 from hdsrt.service.pages import Pages
+from hdsrt.transport.wire import ServiceStatus, encode_status
+from hdsrt.transport.wire.status import State
 
 TICK_NS = 50_000_000
 STATUS_EVERY_NS = 1_000_000_000

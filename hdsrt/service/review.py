@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from hdsrt.config import Config
 from hdsrt.errors import InputError
-from hdsrt.io import sockets
+from hdsrt.transport import sockets
 
 _DRIVER_KEYS = {"service_public", "driver_secret"}
 

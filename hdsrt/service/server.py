@@ -10,10 +10,7 @@ from time import monotonic_ns
 import structlog
 
 from hdsrt.config import Config
-from hdsrt.io import sockets
-from hdsrt.io.http import PageServer
-from hdsrt.io.logs import LimitedLog
-from hdsrt.io.wire import ObservationDecoder
+from hdsrt.process.logs import LimitedLog
 from hdsrt.service.assembler import Assembler, capacity_for
 from hdsrt.service.intake import Intake
 from hdsrt.service.ledger import Ledger
@@ -24,6 +21,9 @@ from hdsrt.service.pipeline import Pipeline
 from hdsrt.service.publisher import Publisher
 from hdsrt.service.reporter import Reporter
 from hdsrt.service.review import warnings_about
+from hdsrt.transport import sockets
+from hdsrt.transport.http import PageServer
+from hdsrt.transport.wire import ObservationDecoder
 
 # Longer than a busy machine keeps a sender off its core. Only an incomplete slot waits for it.
 DEADLINE_S = 0.05

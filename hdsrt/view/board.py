@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
-from hdsrt.io.client import Feed
+from hdsrt.transport.client import Feed
 from hdsrt.view.monitor import Monitor
 
 HISTORY_S = 30.0

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from hdsrt.estimation.results import Path, Status, Track
-from hdsrt.io.client import Feed, Subscriber
-from hdsrt.io.wire import ServiceStatus
+from hdsrt.transport.client import Feed, Subscriber
+from hdsrt.transport.wire import ServiceStatus
 
 # Two status periods: by then the service has said why the updates stopped.
 STALE_AFTER_S = 2.0

@@ -12,9 +12,9 @@ from urllib.parse import parse_qsl
 
 import structlog
 
-from hdsrt.io import sockets
-from hdsrt.io.client import Subscriber
-from hdsrt.io.http import PageServer, Reply
+from hdsrt.transport import sockets
+from hdsrt.transport.client import Subscriber
+from hdsrt.transport.http import PageServer, Reply
 from hdsrt.view.board import SAMPLE_S, Board
 from hdsrt.view.monitor import catch_up
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from hdsrt.io.capture import read_codebook
+from hdsrt.formats.capture import read_codebook
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.geometry import Panel
 from tests.support.captures import hdsrt, save_mat73

@@ -13,9 +13,9 @@ from rich.console import Console
 
 from hdsrt.cli.demo.scoreboard import Scoreboard
 from hdsrt.cli.demo.stream import Stream
-from hdsrt.io.capture import open_capture
-from hdsrt.io.client import Feed
-from hdsrt.model.motion import MovingPaths
+from hdsrt.formats.capture import open_capture
+from hdsrt.simulation.motion import MovingPaths
+from hdsrt.transport.client import Feed
 from hdsrt.view.monitor import Monitor
 from tests.support.demo import demo_running
 from tests.support.processes import run_hdsrt, wait_for

@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 from hdsrt.cli.main import build_app
 from hdsrt.errors import InputError
-from hdsrt.io.capture import read_codebook, write_codebook
+from hdsrt.formats.capture import read_codebook, write_codebook
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.geometry import Panel
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import sigmf
 
-from hdsrt.io.calibration import read_calibration
-from hdsrt.io.capture import open_capture
-from hdsrt.io.driver import Slot
-from hdsrt.io.gain_measurement import measure_calibration
+from hdsrt.driver.interface import Slot
+from hdsrt.formats.calibration import read_calibration
+from hdsrt.formats.capture import open_capture
+from hdsrt.radio.gain_measurement import measure_calibration
 from tests.support.captures import (
     ANGLES_DEG,
     LAYOUT,

@@ -4,7 +4,7 @@ import os
 import pty
 import subprocess
 
-from hdsrt.io.keys import read_secret_key, write_key_pair
+from hdsrt.transport.keys import read_secret_key, write_key_pair
 from tests.support.processes import HDSRT, run_hdsrt, running
 from tests.support.stage import Stage
 

@@ -4,12 +4,12 @@ import pytest
 from hdsrt.config import load_config, parse_config
 from hdsrt.errors import InputError
 from hdsrt.estimation.scoring import errors_deg
-from hdsrt.io.calibration import Calibration, write_calibration
-from hdsrt.io.capture import write_codebook
-from hdsrt.model.channel import Receiver
+from hdsrt.formats.calibration import Calibration, write_calibration
+from hdsrt.formats.capture import write_codebook
 from hdsrt.model.pilots import orthogonal_pilots
-from hdsrt.model.scenes import random_scene
 from hdsrt.service.review import check_config, warnings_about
+from hdsrt.simulation.channel import Receiver
+from hdsrt.simulation.scenes import random_scene
 from tests.support.messages import TINY
 
 

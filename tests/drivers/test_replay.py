@@ -8,18 +8,18 @@ import pytest
 import sigmf
 from hdsrt_drivers.replay import ReplayDriver, ReplayOptions
 
+from hdsrt.driver.interface import Slot
 from hdsrt.errors import InputError
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.estimation.scoring import errors_deg
+from hdsrt.formats.recording import Recorder
+from hdsrt.formats.recording.raw import RawRecording
 from hdsrt.frontend.frame import Frame, FrameSettings
 from hdsrt.frontend.simulation import RadioFaults, simulate_iq
-from hdsrt.io.driver import Slot
-from hdsrt.io.recording import Recorder
-from hdsrt.io.recording.raw import RawRecording
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
-from hdsrt.model.scenes import scene_at
+from hdsrt.simulation.scenes import scene_at
 from tests.support.captures import ANGLES_DEG, LAYOUT, capture_arrays, save
 
 ARRAYS = capture_arrays(4)

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from hdsrt.bench.cases import Case, error_over_reported, percent, run_case, score_trials
+from hdsrt.bench.suites.accuracy import CASES
 from hdsrt.estimation.scoring import angles_of
-from hdsrt.studies.benchmarks.accuracy import CASES
-from hdsrt.studies.cases import Case, error_over_reported, percent, run_case, score_trials
 
 # (missed, ratio to the bound); the hard cases share the default.
 TARGETS = {"40_db": (0.002, 1.1), "10_db": (0.002, 1.1), "0_db": (0.002, 1.15)}

@@ -4,12 +4,13 @@ import pytest
 from hdsrt.errors import InputError
 from hdsrt.estimation.calibration import ChainMeter, MisfitError
 from hdsrt.model.architectures import generate_codebook
-from hdsrt.model.channel import Receiver, Scene, complex_noise
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel
-from hdsrt.model.impairments import quantise_phases
 from hdsrt.model.layout import Layout
 from hdsrt.model.pilots import orthogonal_pilots
+from hdsrt.model.scene import Scene
+from hdsrt.simulation.channel import Receiver, complex_noise
+from hdsrt.simulation.impairments import quantise_phases
 
 BOOK = generate_codebook()
 LAYOUT = Layout(BOOK)

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from hdsrt import Estimator, Panel
+from hdsrt.bench.cases import Case
+from hdsrt.bench.suites.accuracy import CASES
+from hdsrt.bench.suites.phases import RANDOM_PHASES
 from hdsrt.estimation.fitting import Fitter
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.scoring import angles_of
-from hdsrt.studies.benchmarks.accuracy import CASES
-from hdsrt.studies.benchmarks.phases import RANDOM_PHASES
-from hdsrt.studies.cases import Case
 
 # No size of the second is a whole number of vector lanes.
 SHAPES = [Case(20), Case(20, symbols=37, codebook={"panel": Panel(19, 15), "chains": 5})]

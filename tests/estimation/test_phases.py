@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 
 from hdsrt import Estimator, InputError, Layout, generate_codebook
-from hdsrt.estimation.scoring import angles_of
-from hdsrt.model.impairments import Impairments
-from hdsrt.studies.benchmarks.phases import (
+from hdsrt.bench.cases import Case, error_over_reported, percent, run_case, score_trials
+from hdsrt.bench.suites.phases import (
     ORDINARY,
     RANDOM_PHASES,
     is_wrong_and_ok,
     stream_with_a_jump,
 )
-from hdsrt.studies.cases import Case, error_over_reported, percent, run_case, score_trials
+from hdsrt.estimation.scoring import angles_of
+from hdsrt.simulation.impairments import Impairments
 from tests.support import truth
 
 

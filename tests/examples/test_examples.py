@@ -7,14 +7,14 @@ import sys
 import numpy as np
 import pytest
 
+from hdsrt.bench.suites import nist
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.estimation.prediction import extrapolate
 from hdsrt.estimation.results import Track
 from hdsrt.model.architectures import REFERENCE_PANEL, generate_codebook
 from hdsrt.model.beams import array_gain_db
 from hdsrt.model.layout import Layout
-from hdsrt.model.simulation import Simulation
-from hdsrt.studies.benchmarks import nist
+from hdsrt.simulation.stream import Simulation
 from tests.support.needs import ROOT, need, need_program, outside_data
 from tests.support.processes import running
 from tests.support.service import serving

@@ -5,10 +5,10 @@ from hdsrt.errors import InputError
 from hdsrt.frontend.front_end import FrontEnd
 from hdsrt.frontend.simulation import RadioFaults, simulate_iq
 from hdsrt.model.architectures import generate_codebook
-from hdsrt.model.channel import Receiver
 from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
 from hdsrt.model.pilots import orthogonal_pilots
+from hdsrt.simulation.channel import Receiver
 from tests.support.radio import LAYOUT, frame_of, scenes_for, stray_share, true_samples
 
 FRAME = frame_of(full_scale=1e6)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["hdsrt.io"]):
+with atheris.instrument_imports(include=["hdsrt.formats"]):
     from tests.support import file_readers
 
 

@@ -14,11 +14,13 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["hdsrt.io", "hdsrt.config", "hdsrt.service", "tomllib"]):
+with atheris.instrument_imports(
+    include=["hdsrt.transport", "hdsrt.config", "hdsrt.service", "tomllib"]
+):
     from hdsrt.config import parse_config
     from hdsrt.errors import InputError
-    from hdsrt.io.wire import ObservationDecoder, decode_status, decode_update
     from hdsrt.service.buffers import SlotBuffer
+    from hdsrt.transport.wire import ObservationDecoder, decode_status, decode_update
     from tests.support.assembly import Assembly
     from tests.support.messages import TINY
 

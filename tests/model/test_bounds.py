@@ -4,10 +4,10 @@ from scipy.linalg import block_diag
 
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.bounds import digital_bound_deg, hybrid_bound_deg
-from hdsrt.model.channel import Scene
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel
-from hdsrt.model.scenes import random_scene
+from hdsrt.model.scene import Scene
+from hdsrt.simulation.scenes import random_scene
 
 ANGLES_DEG = np.array([[25.0, -40.0], [-50.0, 15.0], [-42.0, 20.0]])
 

@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from hdsrt.io.wire import ObservationDecoder
 from hdsrt.service.buffers import SlotBuffer
+from hdsrt.transport.wire import ObservationDecoder
 from tests.support.assembly import DEADLINE_MS, Assembly
 from tests.support.messages import TINY, message, numbered, per_chain
 

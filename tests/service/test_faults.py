@@ -11,8 +11,8 @@ import pytest
 import zmq
 
 from hdsrt.model.architectures import generate_codebook
-from hdsrt.model.channel import Receiver
-from hdsrt.model.scenes import random_scene
+from hdsrt.simulation.channel import Receiver
+from hdsrt.simulation.scenes import random_scene
 from tests.support.messages import message, per_chain
 from tests.support.processes import wait_for
 from tests.support.service import RIGGED, RIGGED_TO_FAIL, serving

@@ -9,9 +9,9 @@ import subprocess
 import pytest
 import zmq
 
-from hdsrt.io.capture import open_capture, write_codebook
-from hdsrt.io.keys import read_public_key, read_secret_key, write_key_pair
+from hdsrt.formats.capture import open_capture, write_codebook
 from hdsrt.model.architectures import generate_codebook
+from hdsrt.transport.keys import read_public_key, read_secret_key, write_key_pair
 from tests.support.needs import ROOT
 from tests.support.processes import run_hdsrt, wait_for
 from tests.support.service import serving

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hdsrt.io.wire import ObservationDecoder
 from hdsrt.service.assembler import Assembler
 from hdsrt.service.ledger import Ledger
+from hdsrt.transport.wire import ObservationDecoder
 from tests.support.messages import TINY, message, numbered
 
 DEADLINE_MS = 50

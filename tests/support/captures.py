@@ -13,10 +13,10 @@ import scipy.io
 
 from hdsrt.cli.main import main
 from hdsrt.model.architectures import generate_codebook
-from hdsrt.model.channel import Receiver
 from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
-from hdsrt.model.scenes import scene_at
+from hdsrt.simulation.channel import Receiver
+from hdsrt.simulation.scenes import scene_at
 
 SMALL = {"nx": 8, "nz": 8, "chains": 4, "pilots": 8, "symbols": 16}
 BOOK = generate_codebook(Panel(8, 8), chains=4, pilots=8)

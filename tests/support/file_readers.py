@@ -9,10 +9,10 @@ from contextlib import suppress
 import numpy as np
 
 from hdsrt.errors import InputError
-from hdsrt.io.beam_table import read_beam_table
-from hdsrt.io.calibration import read_calibration, read_element_gains
-from hdsrt.io.capture import open_capture
-from hdsrt.io.recording.raw import RawRecording
+from hdsrt.formats.beam_table import read_beam_table
+from hdsrt.formats.calibration import read_calibration, read_element_gains
+from hdsrt.formats.capture import open_capture
+from hdsrt.formats.recording.raw import RawRecording
 from hdsrt.model.geometry import Panel
 from tests.support.captures import WRITERS, save
 from tests.support.needs import ROOT

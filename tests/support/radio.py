@@ -9,9 +9,9 @@ import numpy as np
 from hdsrt.frontend.frame import Frame, FrameSettings
 from hdsrt.frontend.waveform import sent_pilot
 from hdsrt.model.architectures import generate_codebook
-from hdsrt.model.channel import Receiver
 from hdsrt.model.layout import Layout
-from hdsrt.model.scenes import random_scene
+from hdsrt.simulation.channel import Receiver
+from hdsrt.simulation.scenes import random_scene
 
 LAYOUT = Layout(generate_codebook())
 

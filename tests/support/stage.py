@@ -5,7 +5,7 @@ import dataclasses
 import zmq
 
 from hdsrt.estimation.results import Path, Track
-from hdsrt.io.wire import Latency, ServiceStatus, Update, encode_status, encode_update
+from hdsrt.transport.wire import Latency, ServiceStatus, Update, encode_status, encode_update
 from tests.support.processes import wait_for
 
 PATH = Path(20.1, -10.1, 0.04, 0.02, 12.0)

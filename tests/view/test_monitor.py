@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 from rich.console import Console
 
-from hdsrt.io.client import Feed
+from hdsrt.transport.client import Feed
 from hdsrt.view import terminal
 from hdsrt.view.monitor import Monitor
 from tests.support.stage import PATH, STATUS, TRACK, UPDATE

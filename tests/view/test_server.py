@@ -5,8 +5,8 @@ from urllib.parse import urlsplit
 import pytest
 from structlog.testing import capture_logs
 
-from hdsrt.io import sockets
-from hdsrt.io.client import Subscriber
+from hdsrt.transport import sockets
+from hdsrt.transport.client import Subscriber
 from hdsrt.view.server import serve_view
 from tests.support.stage import Stage
 

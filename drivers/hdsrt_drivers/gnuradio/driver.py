@@ -9,13 +9,13 @@ from typing import Literal
 
 import zmq
 
+from hdsrt.driver.interface import Driver, Slot
 from hdsrt.errors import InputError
 from hdsrt.frontend.frame import Frame
-from hdsrt.io import sockets
-from hdsrt.io.driver import Driver, Slot
-from hdsrt.io.iq_stream import IqOptions, IqStream
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.layout import Layout
+from hdsrt.radio.iq_stream import IqOptions, IqStream
+from hdsrt.transport import sockets
 from hdsrt_drivers.gnuradio.messages import BadMessage, Message, parse
 
 _POLL_MS, _SILENT_POLLS = 100, 20

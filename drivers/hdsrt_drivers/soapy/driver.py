@@ -8,12 +8,12 @@ from threading import Event
 
 import structlog
 
+from hdsrt.driver.interface import Driver, Slot
 from hdsrt.errors import InputError
 from hdsrt.frontend.frame import Frame
-from hdsrt.io.beam_control import BeamSchedule
-from hdsrt.io.driver import Driver, Slot
-from hdsrt.io.iq_stream import IqStream
 from hdsrt.model.layout import Layout
+from hdsrt.radio.beam_control import BeamSchedule
+from hdsrt.radio.iq_stream import IqStream
 from hdsrt_drivers.pacing import sleep_until
 from hdsrt_drivers.soapy.library import RadioError
 from hdsrt_drivers.soapy.options import SoapyOptions

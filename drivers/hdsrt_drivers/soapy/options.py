@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from hdsrt.io.beam_control import BeamSettings
-from hdsrt.io.iq_stream import IqOptions
+from hdsrt.radio.beam_control import BeamSettings
+from hdsrt.radio.iq_stream import IqOptions
 
 
 class SoapyOptions(IqOptions):

@@ -8,8 +8,8 @@ from fractions import Fraction
 import numpy as np
 
 from hdsrt.errors import InputError
-from hdsrt.io.beam_control import Write
 from hdsrt.model.arrays import Complexes
+from hdsrt.radio.beam_control import Write
 from hdsrt_drivers.soapy.bring_up import bring_up, claim_pins
 from hdsrt_drivers.soapy.library import HAS_TIME, OVERFLOW, RX, TIMEOUT, Device, Kwargs, RadioError
 from hdsrt_drivers.soapy.options import SoapyOptions

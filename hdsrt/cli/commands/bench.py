@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
+from hdsrt.bench import suites as benchmarks
 from hdsrt.errors import InputError
-from hdsrt.studies import benchmarks
 
 SUITES = [found.name for found in pkgutil.iter_modules(benchmarks.__path__)]
 DEFAULT_SUITES = ["speed", "scaling", "live"]
@@ -61,8 +61,8 @@ def command(
 
 def _check_plot(plot: Path, suites: list[str]) -> None:
     """Refuse now what would otherwise fail after minutes of measuring."""
-    from hdsrt.io.atomic import check_writable
-    from hdsrt.studies.pictures import check_plotting
+    from hdsrt.formats.atomic import check_writable
+    from hdsrt.formats.pictures import check_plotting
 
     if "scaling" not in suites:
         raise InputError("--plot draws the scaling suite; add it to the suites")

@@ -10,8 +10,8 @@ from hdsrt.errors import InputError
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from hdsrt.io.calibration import Calibration
-    from hdsrt.io.driver import Slot
+    from hdsrt.driver.interface import Slot
+    from hdsrt.formats.calibration import Calibration
 
 # Slots that count from time zero say nothing of when they were taken.
 _UNIX_NS = range(10**18, 10**19)
@@ -44,13 +44,13 @@ def command(
     from dataclasses import replace
 
     from hdsrt.config import load_config
+    from hdsrt.driver.runs import slots_with_runs
     from hdsrt.estimation.calibration import MOST_MISFIT
-    from hdsrt.io.atomic import check_writable
-    from hdsrt.io.calibration import Corrections, read_element_gains, write_calibration
-    from hdsrt.io.capture import open_capture
-    from hdsrt.io.gain_measurement import measure_calibration
-    from hdsrt.io.logs import configure_logs
-    from hdsrt.io.runs import slots_with_runs
+    from hdsrt.formats.atomic import check_writable
+    from hdsrt.formats.calibration import Corrections, read_element_gains, write_calibration
+    from hdsrt.formats.capture import open_capture
+    from hdsrt.process.logs import configure_logs
+    from hdsrt.radio.gain_measurement import measure_calibration
 
     check_writable(out, overwrite=overwrite)
     if out.resolve() == source.resolve():
@@ -90,7 +90,7 @@ def command(
 def _report(calibration: "Calibration", out: Path) -> None:
     import numpy as np
 
-    from hdsrt.io.calibration import WHEN_STALE
+    from hdsrt.formats.calibration import WHEN_STALE
 
     print("chain  gain_db  phase_deg")
     for chain, gain in enumerate(calibration.gains):

@@ -53,9 +53,9 @@ def command(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace OUT if it exists.")] = False,
 ) -> None:
     """Draw a codebook, export it for a front end, or import a lab's table."""
-    from hdsrt.io.atomic import check_writable
-    from hdsrt.io.beam_table import phase_bits_of, read_beam_table, write_beam_table
-    from hdsrt.io.capture import CodebookFile, write_codebook
+    from hdsrt.formats.atomic import check_writable
+    from hdsrt.formats.beam_table import phase_bits_of, read_beam_table, write_beam_table
+    from hdsrt.formats.capture import CodebookFile, write_codebook
 
     if out.suffix.lower() not in (".npz", ".mat", ".csv"):
         raise InputError(f"{out} must end in .npz, .mat or .csv")
@@ -110,7 +110,7 @@ def _draw(
 ) -> "Codebook":
     from dataclasses import replace
 
-    from hdsrt.io.limits import check_codebook_size
+    from hdsrt.formats.limits import check_codebook_size
     from hdsrt.model.architectures import REFERENCE_PANEL, generate_codebook
 
     panel = replace(REFERENCE_PANEL, **_given(nx=nx, nz=nz, spacing=spacing))
@@ -121,7 +121,7 @@ def _draw(
 def _adjust(codebook: "Codebook", dead: str, phase_bits: int | None, conjugate: bool) -> "Codebook":
     import sys
 
-    from hdsrt.io.beam_table import phase_bits_of, with_rounded_phases
+    from hdsrt.formats.beam_table import phase_bits_of, with_rounded_phases
     from hdsrt.model.codebook import Codebook
 
     weights, elements = codebook.weights.copy(), codebook.panel.elements

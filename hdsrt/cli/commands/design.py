@@ -47,10 +47,10 @@ def command(
     ] = None,
 ) -> None:
     """Predict an array's accuracy and ambiguity, and choose its pilots and codebook."""
-    from hdsrt.studies.design import report
-    from hdsrt.studies.design.outputs import Outputs
-    from hdsrt.studies.design.plan import make_plan
-    from hdsrt.studies.design.study import study
+    from hdsrt.design import report
+    from hdsrt.design.outputs import Outputs
+    from hdsrt.design.plan import make_plan
+    from hdsrt.design.study import study
 
     outputs = Outputs(map_path, out, overwrite)
     array_flags = {

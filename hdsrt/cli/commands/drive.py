@@ -14,7 +14,7 @@ def command(
     ] = False,
 ) -> None:
     """Run the config's driver, the simulator by default, and send its slots to the service."""
-    from hdsrt.io.signals import StopSignals
+    from hdsrt.process.signals import StopSignals
 
     with StopSignals() as signals:
         import gc
@@ -23,8 +23,8 @@ def command(
         import structlog
 
         from hdsrt.config import load_config
-        from hdsrt.io.logs import configure_logs
-        from hdsrt.io.sender import drive
+        from hdsrt.process.logs import configure_logs
+        from hdsrt.transport.sender import drive
 
         loaded = load_config(config)
         configure_logs(loaded.service.log_level)

@@ -10,8 +10,8 @@ from typer import Argument, Option
 from hdsrt.errors import InputError
 
 if TYPE_CHECKING:
-    from hdsrt.io.calibration import Corrections
-    from hdsrt.io.capture import Capture
+    from hdsrt.formats.calibration import Corrections
+    from hdsrt.formats.capture import Capture
 
 
 def command(
@@ -59,11 +59,11 @@ def command(
     """Estimate every slot of a capture or a recording."""
     from dataclasses import replace
 
+    from hdsrt.batch.offline import Settings, estimate_capture
     from hdsrt.cli import reports
-    from hdsrt.io.calibration import Corrections
-    from hdsrt.io.capture import open_capture
+    from hdsrt.formats.calibration import Corrections
+    from hdsrt.formats.capture import open_capture
     from hdsrt.model.geometry import FieldOfView
-    from hdsrt.studies.offline import Settings, estimate_capture
 
     if as_json and csv == Path("-"):
         raise InputError("--json and --csv - cannot both print; give --csv a file")
@@ -107,7 +107,7 @@ def _with_gains(
 ) -> "Corrections":
     from dataclasses import replace
 
-    from hdsrt.io.calibration import read_calibration, read_element_gains
+    from hdsrt.formats.calibration import read_calibration, read_element_gains
 
     codebook = capture.layout.codebook
     if calibration is not None:
@@ -122,7 +122,7 @@ def _with_gains(
 def _open_csv(stack: ExitStack, path: Path, source: Path, overwrite: bool) -> TextIO:
     import io
 
-    from hdsrt.io.atomic import created
+    from hdsrt.formats.atomic import created
 
     if path == Path("-"):
         return sys.stdout

@@ -13,7 +13,7 @@ def command(
     config's [security] table as service_secret, service_public, driver_secret, allowed_drivers
     and allowed_subscribers.
     """
-    from hdsrt.io.keys import write_key_pair
+    from hdsrt.transport.keys import write_key_pair
 
     public, secret = write_key_pair(stem)
     print(f"public key: {public}\nsecret key: {secret}")

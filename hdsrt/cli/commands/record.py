@@ -17,15 +17,15 @@ def command(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace a recording.")] = False,
 ) -> None:
     """Record a driver's slots as SigMF, with no service. `drive --record` does it beside one."""
-    from hdsrt.io.signals import StopSignals
+    from hdsrt.process.signals import StopSignals
 
     with StopSignals() as signals:
         import itertools
         from contextlib import closing
 
         from hdsrt.config import load_config
-        from hdsrt.io.logs import configure_logs
-        from hdsrt.io.runs import slots_with_runs
+        from hdsrt.driver.runs import slots_with_runs
+        from hdsrt.process.logs import configure_logs
 
         loaded = load_config(config)
         configure_logs(loaded.service.log_level)

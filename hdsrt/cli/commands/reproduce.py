@@ -26,7 +26,7 @@ def command(
 
     After Ctrl-C, the same command goes on where it stopped.
     """
-    from hdsrt.studies.paper.reproduce import PARTS, reproduce
+    from hdsrt.paper.reproduce import PARTS, reproduce
 
     try:
         written = reproduce(

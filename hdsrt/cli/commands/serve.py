@@ -8,11 +8,11 @@ def command(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML file.")],
 ) -> None:
     """Run the service: observations in, angles and metrics out. It ends on SIGINT or SIGTERM."""
-    from hdsrt.io.signals import StopSignals
+    from hdsrt.process.signals import StopSignals
 
     with StopSignals() as signals:
         from hdsrt.config import load_config
-        from hdsrt.io.logs import configure_logs
+        from hdsrt.process.logs import configure_logs
         from hdsrt.service.server import serve
 
         loaded = load_config(config)

@@ -42,11 +42,11 @@ def command(
 
     import numpy as np
 
+    from hdsrt.formats.raw_iq import write_raw_iq
     from hdsrt.frontend.simulation import RadioFaults, converter_scale, simulate_iq
     from hdsrt.frontend.waveform import sent_pilot
-    from hdsrt.io.raw_iq import write_raw_iq
-    from hdsrt.model.motion import REFERENCE_PATHS, MovingPath, MovingPaths
-    from hdsrt.model.simulation import Simulation
+    from hdsrt.simulation.motion import REFERENCE_PATHS, MovingPath, MovingPaths
+    from hdsrt.simulation.stream import Simulation
 
     if not math.isfinite(snr_db + carrier_offset_hz + clock_offset_ppm + (chain_error_db or 0)):
         raise InputError("SNR, offsets and chain error must be finite numbers")

@@ -20,8 +20,8 @@ def command(
     import signal
     from dataclasses import asdict
 
-    from hdsrt.studies.live import run_live
-    from hdsrt.studies.progress import progress_bar
+    from hdsrt.batch.progress import progress_bar
+    from hdsrt.bench.live import run_live
 
     if math.isnan(seconds + rate):
         raise typer.BadParameter("--seconds and --rate must be numbers")

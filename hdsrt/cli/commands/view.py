@@ -14,12 +14,12 @@ def command(
     secret_key: SecretKey = None,
 ) -> None:
     """Serve a live web page of the services' angles, latency and chain health."""
-    from hdsrt.io.signals import StopSignals
+    from hdsrt.process.signals import StopSignals
 
     with StopSignals() as signals:
         import sys
 
-        from hdsrt.io.logs import configure_logs
+        from hdsrt.process.logs import configure_logs
         from hdsrt.view.server import serve_view
 
         def announce(url: str) -> None:

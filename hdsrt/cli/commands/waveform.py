@@ -19,8 +19,8 @@ def command(
     """Write the waveform that the transmitter must send in a loop, and print its timing."""
     import itertools
 
+    from hdsrt.formats.raw_iq import write_raw_iq
     from hdsrt.frontend.waveform import waveform
-    from hdsrt.io.raw_iq import write_raw_iq
 
     if not 0 < amplitude <= 1:
         raise InputError(f"--amplitude must be above 0 and at most 1, not {amplitude}")

@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any, Self, TextIO
 
 from hdsrt.errors import InputError
-from hdsrt.io.signals import StopSignals
+from hdsrt.process.signals import StopSignals
 
 _GRACE_S = 5.0
 

@@ -8,12 +8,12 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hdsrt.io.logs import configure_logs
-from hdsrt.io.signals import StopSignals
+from hdsrt.process.logs import configure_logs
+from hdsrt.process.signals import StopSignals
 
 if TYPE_CHECKING:
     from hdsrt.config import Config
-    from hdsrt.io.driver import Slot
+    from hdsrt.driver.interface import Slot
 
 
 def service(link: Connection, signals: StopSignals, addresses: dict[str, str]) -> None:
@@ -29,7 +29,7 @@ def service(link: Connection, signals: StopSignals, addresses: dict[str, str]) -
 
 def view(link: Connection, signals: StopSignals, endpoint: str, address: str) -> None:
     """Reports the page's URL."""
-    from hdsrt.io.client import Subscriber
+    from hdsrt.transport.client import Subscriber
     from hdsrt.view.server import serve_view
 
     configure_logs("warning")
@@ -41,7 +41,7 @@ def driver(link: Connection, signals: StopSignals, record: Path | None, overwrit
     """Waits for the service's endpoint, then sends as many slots as it is asked for, again and
     again, and reports each one's number and true angles.
     """
-    from hdsrt.io.sender import Sender, drive
+    from hdsrt.transport.sender import Sender, drive
 
     configure_logs("warning")
     config = _config({})

@@ -8,8 +8,8 @@ from rich.console import Group, RenderableType
 
 from hdsrt.estimation.results import Path, Track
 from hdsrt.estimation.scoring import angles_of, errors_deg, match
-from hdsrt.io.wire import Update
 from hdsrt.model.arrays import Reals
+from hdsrt.transport.wire import Update
 from hdsrt.view import terminal
 from hdsrt.view.monitor import Monitor
 

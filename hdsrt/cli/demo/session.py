@@ -8,7 +8,7 @@ from hdsrt.cli.demo import roles
 from hdsrt.cli.demo.children import Child, ChildError
 from hdsrt.cli.demo.stream import Stream
 from hdsrt.cli.screen import Screen
-from hdsrt.io.client import Subscriber
+from hdsrt.transport.client import Subscriber
 
 
 def run_demo(

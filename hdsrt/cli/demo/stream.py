@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 from hdsrt.cli.demo.children import Child, ChildError
 from hdsrt.cli.screen import REFRESH_S
-from hdsrt.io.client import Subscriber
-from hdsrt.io.wire import Update
 from hdsrt.model.arrays import Reals
+from hdsrt.transport.client import Subscriber
+from hdsrt.transport.wire import Update
 
 _LOST_AFTER_S = 1.0
 _HOPELESS_AFTER_S = 120.0

@@ -12,8 +12,8 @@ from hdsrt_drivers.gnuradio import GnuRadioDriver, GnuRadioOptions
 
 from hdsrt.config import load_config
 from hdsrt.errors import InputError
+from hdsrt.formats.raw_iq import write_raw_iq
 from hdsrt.frontend.simulation import RadioFaults, converter_scale, simulate_iq
-from hdsrt.io.raw_iq import write_raw_iq
 from tests.support.needs import ROOT
 from tests.support.processes import free_port, running
 from tests.support.radio import LAYOUT, frame_of, scenes_for, stray_share, take_slots

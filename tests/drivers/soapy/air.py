@@ -19,7 +19,7 @@ import numpy as np
 from hdsrt.frontend.frame import Frame
 from hdsrt.frontend.simulation import RadioFaults, converter_scale
 from hdsrt.frontend.waveform import waveform
-from hdsrt.model.channel import Scene
+from hdsrt.model.scene import Scene
 from hdsrt.model.whitening import Whitening
 
 

@@ -16,10 +16,10 @@ from hdsrt.estimation.scoring import errors_deg, score
 from hdsrt.frontend.simulation import RadioFaults
 from hdsrt.frontend.waveform import sent_pilot
 from hdsrt.model.bounds import hybrid_bound_deg
-from hdsrt.model.channel import Scene
 from hdsrt.model.layout import Layout
 from hdsrt.model.pilots import orthogonal_pilots
-from hdsrt.model.scenes import scene_at
+from hdsrt.model.scene import Scene
+from hdsrt.simulation.scenes import scene_at
 from tests.drivers.soapy.air import Air, build_module
 from tests.support.processes import run_hdsrt
 from tests.support.radio import LAYOUT, frame_of, scenes_for

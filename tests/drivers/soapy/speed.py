@@ -17,7 +17,7 @@ import numpy as np
 
 from hdsrt.config import parse_config
 from hdsrt.frontend.simulation import RadioFaults
-from hdsrt.io.logs import configure_logs
+from hdsrt.process.logs import configure_logs
 from tests.drivers.soapy.air import Air, build_module
 from tests.support.processes import running
 from tests.support.radio import LAYOUT, frame_of, scenes_for, stray_share

@@ -5,7 +5,7 @@ import pytest
 
 from hdsrt.estimation.music.bias import remove_bias
 from hdsrt.estimation.music.subspace import Subspace, signal_subspace
-from hdsrt.model.channel import complex_noise
+from hdsrt.simulation.channel import complex_noise
 
 # Not 1, which would hide the misprinted power of sigma in eq. 24.
 NOISE = 3.0

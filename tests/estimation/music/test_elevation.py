@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hdsrt.estimation.music.elevation import ElevationGram, ElevationSpectrum
-from hdsrt.model.channel import complex_noise
+from hdsrt.simulation.channel import complex_noise
 
 ROWS, NZ, NX = 20, 6, 5
 CYCLES = np.array([-0.41, 0.0, 0.123])

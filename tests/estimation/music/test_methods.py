@@ -7,11 +7,11 @@ from hdsrt.estimation.music.planar import digital_music
 from hdsrt.estimation.scoring import angles_of, errors_deg, score
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.bounds import hybrid_bound_deg
-from hdsrt.model.channel import Receiver, complex_noise
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel, angles_deg
 from hdsrt.model.layout import Layout
-from hdsrt.model.scenes import random_scene, scene_at
+from hdsrt.simulation.channel import Receiver, complex_noise
+from hdsrt.simulation.scenes import random_scene, scene_at
 
 METHODS = ["rd-music", "imrd-paper", "2d-music"]
 REFERENCE = generate_codebook()

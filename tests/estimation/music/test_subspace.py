@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hdsrt.estimation.music.subspace import signal_subspace
-from hdsrt.model.channel import complex_noise
+from hdsrt.simulation.channel import complex_noise
 
 
 @pytest.mark.parametrize("shape", [(20, 8), (8, 20), (20, 3)])

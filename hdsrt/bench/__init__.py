@@ -1,0 +1,1 @@
+"""``hdsrt bench``: its suites, and the trials, timers and live processes that they use."""

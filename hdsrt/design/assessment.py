@@ -1,0 +1,101 @@
+"""Judges one codebook for one task."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hdsrt.design.accuracy import Prediction, angle_grid, predict
+from hdsrt.design.ambiguity import widest_spacing, worst_sidelobe_db
+from hdsrt.errors import InputError
+from hdsrt.model.arrays import Reals
+from hdsrt.model.codebook import Codebook
+from hdsrt.model.geometry import FieldOfView
+from hdsrt.model.whitening import Whitening
+
+REFERENCE_FIELD = FieldOfView((-60.0, 60.0), (-60.0, 60.0))
+# A sidelobe with half the main lobe's power wins once a second path adds to it.
+HIGHEST_SIDELOBE_DB = -3.0
+# Theorem 1 loses a path whose eigenvalue is below sqrt(c) times the noise. Errors leave the bound
+# a few decibels sooner.
+THRESHOLD_MARGIN = 2.0
+
+
+@dataclass(frozen=True)
+class Task:
+    """What the array is for: a path of this SNR, over this many streams, from this field."""
+
+    snr_db: float = 10.0
+    streams: int = 64
+    field: FieldOfView = REFERENCE_FIELD
+
+    def __post_init__(self) -> None:
+        if not -100 <= self.snr_db <= 100:
+            raise InputError(f"the SNR must be from -100 to 100 dB, not {self.snr_db}")
+        if self.streams < 1:
+            raise InputError(f"symbols must be at least 1, not {self.streams}")
+
+
+class Assessment:
+    """Each figure is computed when it is first asked for."""
+
+    def __init__(self, codebook: Codebook, task: Task) -> None:
+        self.codebook, self.task = codebook, task
+        panel, whitening = codebook.panel, Whitening.of(codebook)
+        self._rank = whitening.rank
+        self._combiner = whitening.apply(codebook.combiner).reshape(-1, panel.nz, panel.nx)
+        self._az_deg, self._el_deg = angle_grid(panel, task.field)
+        self._cycles = panel.cycles(self._az_deg, self._el_deg[:, None])
+
+    def predict(self, az_deg: Reals, el_deg: Reals) -> Prediction:
+        energy = self.task.streams * 10 ** (self.task.snr_db / 10)
+        return predict(self.codebook.panel, self._combiner, energy, az_deg, el_deg)
+
+    @cached_property
+    def prediction(self) -> Prediction:
+        """Over the whole field of view."""
+        return self.predict(self._az_deg, self._el_deg)
+
+    @cached_property
+    def sidelobe_db(self) -> float:
+        return worst_sidelobe_db(self.codebook.panel, self._combiner, self._cycles)
+
+    @cached_property
+    def threshold_snr_db(self) -> float:
+        """The SNR below which errors leave the bound, in the direction that is heard least."""
+        least_gain = max(float(np.min(self.prediction.gain)), 1e-12)
+        needed = THRESHOLD_MARGIN * math.sqrt(self._rank / self.task.streams)
+        return 10 * math.log10(needed / least_gain)
+
+    def meets(self, accuracy_deg: float) -> bool:
+        """Whether the bound is that low everywhere, and can be reached."""
+        return (
+            self.prediction.worst_deg <= accuracy_deg
+            and self.task.snr_db >= self.threshold_snr_db
+            and self.sidelobe_db <= HIGHEST_SIDELOBE_DB
+        )
+
+    def warnings(self) -> list[str]:
+        panel, found = self.codebook.panel, []
+        widest = widest_spacing(panel, self._cycles)
+        if panel.spacing >= widest:
+            found.append(
+                f"grating lobes: directions within the field of view look identical at a spacing "
+                f"of {panel.spacing:g}; keep it below {widest:.2f} wavelengths, or narrow the field"
+            )
+        if self.sidelobe_db > HIGHEST_SIDELOBE_DB:
+            found.append(
+                f"ambiguous codebook: a sidelobe reaches {self.sidelobe_db:.1f} dB, so a path can "
+                "be placed far from where it is; add pilots or chains"
+            )
+        if self.task.snr_db < self.threshold_snr_db:
+            found.append(
+                f"low SNR: below {self.threshold_snr_db:.1f} dB, paths are missed and errors "
+                "exceed the prediction; add pilots, chains or symbols"
+            )
+        if math.isinf(self.prediction.worst_deg):
+            found.append(
+                "no finite bound: the field of view reaches 90 degrees, or there are too few rows"
+            )
+        return found

@@ -1,0 +1,1 @@
+"""The interface that a source of slots implements."""

@@ -1,0 +1,1 @@
+"""The files that hdsrt reads and writes: captures, recordings, tables and calibrations."""

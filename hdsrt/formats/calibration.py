@@ -1,0 +1,199 @@
+"""Files that say how the hardware differs from its codebook: chain gains and element gains."""
+
+import json
+import time
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import AwareDatetime, Field
+
+from hdsrt.errors import InputError
+from hdsrt.estimation.methods import MAX_MISFIT, UnknownPhase
+from hdsrt.formats.atomic import created
+from hdsrt.formats.containers import open_container, reading
+from hdsrt.formats.documents import Document, parse_document
+from hdsrt.formats.element_columns import complex_column, element_axes, state_column
+from hdsrt.formats.tables import read_table
+from hdsrt.formats.text import read_text
+from hdsrt.model.arrays import Complexes
+from hdsrt.model.geometry import FieldOfView, Panel
+from hdsrt.model.layout import Layout
+
+# Cables and mixers drift with the room's temperature, which goes round in a day.
+STALE_AFTER_S = 24 * 3600
+WHEN_STALE = (
+    "Chain phases hold only until the radio is restarted, retuned or recabled; then calibrate "
+    "again, or let the estimator learn them with unknown_phase = chain."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Corrections:
+    """What an estimator must know of the hardware beyond its codebook.
+
+    Attributes:
+        chain_gains: (chains,), complex, by which each chain multiplies its output.
+        element_gains: (elements,), complex, by which each antenna multiplies its signal.
+        field_of_view, unknown_phase, max_misfit: as ``Estimator`` takes them.
+    """
+
+    chain_gains: Complexes | None = None
+    element_gains: Complexes | None = None
+    field_of_view: FieldOfView | None = None
+    unknown_phase: UnknownPhase | None = None
+    max_misfit: float = MAX_MISFIT
+
+    def apply(self, layout: Layout) -> Layout:
+        """The layout whose codebook is the one that the hardware really applies."""
+        if self.chain_gains is None and self.element_gains is None:
+            return layout
+        codebook = layout.codebook.with_gains(
+            element=1.0 if self.element_gains is None else self.element_gains,
+            chain=1.0 if self.chain_gains is None else self.chain_gains,
+        )
+        return replace(layout, codebook=codebook)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Measured chain gains, with the time and quality of the measurement.
+
+    Attributes:
+        gains: (chains,), complex; chain 0 has phase zero, and the mean gain is 0 dB.
+        t_ns: Unix time of the measurement.
+        source_deg: azimuth and elevation of the source.
+        snr_db: the source's SNR.
+        misfit: the share of the signal that one source with these gains does not explain.
+        phase_std_deg: the deviation that noise leaves in the worst chain's phase.
+    """
+
+    gains: Complexes
+    t_ns: int
+    source_deg: tuple[float, float]
+    slots: int
+    snr_db: float
+    misfit: float
+    phase_std_deg: float
+
+    def age_s(self) -> float:
+        return (time.time_ns() - self.t_ns) / 1e9
+
+    def staleness(self) -> str | None:
+        """A warning, once the measurement is old enough to doubt."""
+        if self.age_s() < STALE_AFTER_S:
+            return None
+        return f"The calibration is {self.age_s() / 86400:.1f} days old. {WHEN_STALE}"
+
+
+class _Chain(Document):
+    gain_db: Annotated[float, Field(ge=-100, le=100)]
+    phase_deg: float
+
+
+class _CalibrationFile(Document):
+    format: Literal["hdsrt-calibration"]
+    version: Literal[1]
+    time: AwareDatetime
+    source_deg: tuple[float, float]
+    slots: int
+    snr_db: float
+    misfit: float
+    phase_std_deg: float
+    chains: Annotated[list[_Chain], Field(min_length=1)]
+
+
+def write_calibration(
+    path: Path | str, calibration: Calibration, *, overwrite: bool = False
+) -> None:
+    document = _CalibrationFile(
+        format="hdsrt-calibration",
+        version=1,
+        time=datetime.fromtimestamp(calibration.t_ns // 10**9, UTC),
+        source_deg=calibration.source_deg,
+        slots=calibration.slots,
+        snr_db=round(calibration.snr_db, 2),
+        misfit=round(calibration.misfit, 5),
+        phase_std_deg=round(calibration.phase_std_deg, 4),
+        chains=[
+            _Chain(
+                gain_db=round(float(20 * np.log10(abs(gain))), 5),
+                phase_deg=round(float(np.angle(gain, deg=True)), 4),
+            )
+            for gain in calibration.gains
+        ],
+    )
+    with created(Path(path), overwrite=overwrite) as file:
+        file.write(json.dumps(document.model_dump(mode="json"), indent=2).encode() + b"\n")
+
+
+def read_calibration(path: Path | str, chains: int | None = None) -> Calibration:
+    """Read what ``hdsrt calibrate`` wrote, for an array of ``chains`` chains if that is given."""
+    path = Path(path)
+    text = read_text(path, most_bytes=1 << 20)
+    with reading(path):
+        file = parse_document(_CalibrationFile, text)
+        if chains not in (None, len(file.chains)):
+            raise InputError(f"it calibrates {len(file.chains)} chains, but the array has {chains}")
+    gain_db, phase_deg = np.array([(chain.gain_db, chain.phase_deg) for chain in file.chains]).T
+    return Calibration(
+        10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg)),
+        int(file.time.timestamp()) * 10**9,
+        file.source_deg,
+        file.slots,
+        file.snr_db,
+        file.misfit,
+        file.phase_std_deg,
+    )
+
+
+def read_element_gains(path: Path | str, panel: Panel) -> Complexes:
+    """Each antenna's complex gain, (elements,), 0 for a dead one; from CSV, .npy, .npz or .mat."""
+    path = Path(path)
+    binary = path.suffix.lower() in (".npy", ".npz", ".mat")
+    gains = _gains_in_array(path, panel) if binary else _gains_in_table(path, panel)
+    if not (np.abs(gains) < 1e6).all():
+        element = np.flatnonzero(~(np.abs(gains) < 1e6))[0]
+        raise InputError(f"{path}: the gain of element {element} is NaN, or above 120 dB")
+    if not gains.any():
+        raise InputError(f"{path}: every element is dead")
+    return gains
+
+
+def _gains_in_array(path: Path, panel: Panel) -> Complexes:
+    with reading(path), open_container(path) as container:
+        names = container.names
+        if "element_gains" not in names and len(names) != 1:
+            raise InputError(f"missing key 'element_gains'; the file holds {names[:20]}")
+        array = container.array("element_gains" if "element_gains" in names else names[0])
+        count = panel.elements
+        if array.shape not in ((count,), (count, 1), (1, count), (panel.nz, panel.nx)):
+            raise InputError(
+                f"element gains have shape {array.shape}, expected ({count},) or "
+                f"(nz, nx) = {(panel.nz, panel.nx)}"
+            )
+        gains = array.read(np.complex128).ravel()
+        if not gains.imag.any() and (gains.real < 0).any():
+            raise InputError(
+                "real gains below zero are ambiguous: they may be decibels or phases. Save complex "
+                "gains, or a CSV table with gain_db and phase_deg"
+            )
+        return gains
+
+
+def _gains_in_table(path: Path, panel: Panel) -> Complexes:
+    """Elements that the table does not list are sound."""
+    table = read_table(path, ["element"], ["ix", "iz"])
+    axes = element_axes(table, panel)
+    # Counting from 1 shows only where the table lists every element.
+    from_one = len(table) == panel.elements and all(table.integers(a).min() == 1 for a in axes)
+    elements = table.positions(axes, int(from_one))
+    dead = state_column(table, "dead", absent=False)
+    values = complex_column(table, unused=dead)
+    if values is None and "dead" not in table:
+        raise InputError(f"{path} has none of the columns gain_db, phase_deg, real, imag and dead")
+    gains = np.ones(panel.elements, dtype=np.complex128)
+    gains[elements] = np.where(dead, 0, 1 if values is None else values)
+    return gains

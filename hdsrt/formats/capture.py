@@ -1,0 +1,215 @@
+"""Capture and codebook files: named arrays in .npz or .mat. A codebook has no ``samples``."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hdsrt.errors import InputError
+from hdsrt.formats import limits
+from hdsrt.formats.atomic import created
+from hdsrt.formats.containers import Container, StoredArray, open_container, reading
+from hdsrt.formats.recording import Recording, is_recording
+from hdsrt.formats.stored import Capture, StoredSlot
+from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.codebook import Codebook
+from hdsrt.model.geometry import Panel
+from hdsrt.model.layout import Layout
+from hdsrt.model.pilots import despreader
+
+__all__ = ["Capture", "CodebookFile", "open_capture", "read_codebook", "write_codebook"]
+
+# Under a key that no outside program uses; a file without it is version 1.
+VERSION_KEY, VERSION = "hdsrt_version", 1
+
+
+@dataclass(frozen=True, eq=False)
+class CodebookFile:
+    """A codebook, with the pilot matrix and slot length if the file states them."""
+
+    codebook: Codebook
+    pilot: Complexes | None = None
+    slot_s: float | None = None
+
+
+def read_codebook(path: Path | str) -> CodebookFile:
+    """The codebook of a codebook file, a capture or a recording."""
+    if is_recording(Path(path)):
+        layout = Recording(Path(path)).layout
+        return CodebookFile(layout.codebook, layout.pilot, layout.slot_s)
+    with reading(Path(path)), open_container(Path(path)) as container:
+        return codebook_in(container)
+
+
+def write_codebook(
+    path: Path | str,
+    codebook: Codebook,
+    *,
+    pilot: Complexes | None = None,
+    slot_s: float | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write MATLAB's format if the name ends in ``.mat``, and .npz otherwise."""
+    path, panel = Path(path), codebook.panel
+    values = {
+        VERSION_KEY: VERSION,
+        "weights": codebook.weights,
+        "nx": panel.nx,
+        "nz": panel.nz,
+        "spacing": panel.spacing,
+        "pilot": pilot,
+        "slot_s": slot_s,
+    }
+    arrays: dict[str, Any] = {
+        key: np.asarray(value) for key, value in values.items() if value is not None
+    }
+    with created(path, overwrite=overwrite) as file:
+        if path.suffix.lower() == ".mat":
+            from scipy.io import savemat
+
+            savemat(file, arrays)  # type: ignore[arg-type]  # It takes open files too.
+        else:
+            np.savez(file, **arrays)
+
+
+def open_capture(path: Path | str) -> Capture:
+    """A capture (.npz, .mat), or a recording by its .sigmf-meta, its .sigmf-data or its stem."""
+    path = Path(path)
+    return Recording(path) if is_recording(path) else _ArrayCapture(path)
+
+
+class _ArrayCapture(Capture):
+    """Slot ``k`` has the number ``k``, and ends ``k + 1`` slot lengths after time zero."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.array = path, path.stem
+        with reading(path), open_container(path) as container:
+            book = codebook_in(container)
+            if "samples" not in container.names:
+                raise InputError("the key 'samples' is missing: this is a codebook, not a capture")
+            self._slots, symbols = _slots_and_symbols(container, book)
+            _truth_in(container, self._slots)
+            self.layout = Layout(book.codebook, symbols, book.pilot, book.slot_s or Layout.slot_s)
+
+    def __len__(self) -> int:
+        return self._slots
+
+    def _read(self, start: int, stop: int) -> Iterator[StoredSlot]:
+        with reading(self.path), open_container(self.path) as container:
+            truth = _truth_in(container, self._slots)
+            truths = itertools.repeat(None) if truth is None else _true_paths(truth, start, stop)
+            rows = itertools.chain.from_iterable(container.array("samples").blocks(start, stop))
+            for number, (row, true_deg) in enumerate(zip(rows, truths, strict=False), start):
+                if row.dtype.kind != "c" and row.any():
+                    raise InputError(f"samples must be complex (I + jQ), not real {row.dtype}")
+                with np.errstate(over="ignore", invalid="ignore"):
+                    samples = row.astype(np.complex64, order="C").reshape(self.layout.shape)
+                t_ns = round((number + 1) * self.layout.slot_s * 1e9)
+                yield StoredSlot(number, t_ns, samples, true_deg=true_deg)
+
+
+def codebook_in(container: Container) -> CodebookFile:
+    version = scalar_in(container, VERSION_KEY)
+    if version not in (None, VERSION):
+        raise InputError(f"the file has format version {version:g}, and needs a newer hdsrt")
+    missing = [key for key in ("weights", "nx", "nz") if key not in container.names]
+    if missing:
+        raise InputError(
+            f"missing key{'s' * (len(missing) > 1)} {', '.join(map(repr, missing))}; "
+            f"the file holds {container.names[:20]}"
+        )
+    spacing = scalar_in(container, "spacing")
+    panel = Panel(
+        _count(container, "nx"), _count(container, "nz"), 0.5 if spacing is None else spacing
+    )
+    weights = container.array("weights")
+    shape = container.shape_of(weights, 3)
+    if len(shape) != 3 or shape[1] != panel.elements or not weights.size:
+        raise InputError(
+            f"weights have shape {weights.shape}, but nx={panel.nx} and nz={panel.nz} need "
+            f"(pilots, {panel.elements}, chains)"
+        )
+    limits.check_codebook_size(*shape)
+    slot_s = scalar_in(container, "slot_s")
+    if slot_s is not None:
+        limits.check_slot_length(slot_s)
+    codebook = Codebook(panel, weights.read(np.complex64).reshape(shape))
+    return CodebookFile(codebook, _pilot_in(container), slot_s)
+
+
+def _optional(container: Container, key: str) -> StoredArray | None:
+    """An empty array, MATLAB's ``[]``, counts as absent."""
+    array = container.array(key) if key in container.names else None
+    return array if array is not None and array.size else None
+
+
+def scalar_in(container: Container, key: str) -> float | None:
+    """One real number, of whatever type and in however many dimensions it was saved."""
+    array = _optional(container, key)
+    if array is None:
+        return None
+    if array.size != 1:
+        raise InputError(f"{key} has shape {array.shape}, expected one number, shape ()")
+    value = next(array.blocks(0, 1)).flat[0]
+    if value.imag or not np.isfinite(value):
+        raise InputError(f"{key} must be a finite real number, not {value}")
+    # Through its shortest decimal, so that single precision's 0.001 stays 0.001.
+    return float(str(value.real)) if value.dtype.kind in "fc" else float(value)
+
+
+def _count(container: Container, key: str) -> int:
+    value = scalar_in(container, key)
+    if value is None or not value.is_integer() or not 1 <= value <= limits.MOST_ELEMENTS:
+        raise InputError(
+            f"{key} must be a whole number from 1 to {limits.MOST_ELEMENTS:,}, not {value}"
+        )
+    return int(value)
+
+
+def _pilot_in(container: Container) -> Complexes | None:
+    array = _optional(container, "pilot")
+    if array is None:
+        return None
+    limits.check_pilot_size(array.shape)
+    pilot = np.atleast_2d(array.read(np.complex128))
+    despreader(pilot)
+    return pilot
+
+
+def _slots_and_symbols(container: Container, book: CodebookFile) -> tuple[int, int]:
+    samples, codebook = container.array("samples"), book.codebook
+    shape = container.shape_of(samples, 4)
+    if len(shape) != 4 or shape[1:3] != (codebook.pilots, codebook.chains):
+        raise InputError(
+            f"samples have shape {samples.shape}, but weights of shape {codebook.weights.shape} "
+            f"need (slots, {codebook.pilots}, {codebook.chains}, symbols)"
+        )
+    if not samples.size:
+        raise InputError(f"samples are empty: their shape is {samples.shape}")
+    if book.pilot is not None and book.pilot.shape[1] != shape[3]:
+        raise InputError(
+            f"pilot has shape {book.pilot.shape}, but samples of shape {samples.shape} need "
+            f"(streams, {shape[3]})"
+        )
+    limits.check_slot_size(*shape[1:])
+    return shape[0], shape[3]
+
+
+def _truth_in(container: Container, slots: int) -> StoredArray | None:
+    truth = _optional(container, "true_deg")
+    if truth is None:
+        return None
+    if len(truth.shape) != 3 or truth.shape[::2] != (slots, 2):
+        raise InputError(f"true_deg has shape {truth.shape}, expected ({slots}, paths, 2)")
+    if truth.shape[1] > limits.MOST_TRUE_PATHS:
+        raise InputError(f"true_deg has more paths than the limit of {limits.MOST_TRUE_PATHS:,}")
+    return truth
+
+
+def _true_paths(truth: StoredArray, start: int, stop: int) -> Iterator[Reals]:
+    """Each slot's true angles, without the rows of NaN that pad a slot with fewer paths."""
+    for row in itertools.chain.from_iterable(truth.blocks(start, stop)):
+        yield row.real[np.isfinite(row).any(axis=1)].astype(np.float64)

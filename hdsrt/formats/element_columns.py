@@ -1,0 +1,125 @@
+"""The columns that beam tables and element gains share: element, state and complex value."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hdsrt.errors import InputError
+from hdsrt.formats.tables import Table
+from hdsrt.model.arrays import Bools, Complexes, Reals
+from hdsrt.model.geometry import Panel
+
+PHASES = ("phase_deg", "phase_rad", "phase_code")
+_MODULI = ("amplitude", "gain_db")
+_PARTS = ("real", "imag")
+# Zero in decibels, as Python and MATLAB print it.
+_SILENCE = {"-inf": -np.inf, "-Inf": -np.inf}
+# A column whose name starts so, but is not known, has no unit or one that would be misread.
+_QUANTITIES = {
+    **dict.fromkeys(("phase", "angle", "code"), (*PHASES, "phase_bits")),
+    **dict.fromkeys(("gain", "amplitude", "amp", "magnitude", "mag", "attenuation"), _MODULI),
+}
+# The same for a column that seems to turn elements on or off.
+_STATES = ("switch", "dead", "state", "on", "off", "enable", "enabled", "active", "live")
+
+
+def element_axes(table: Table, panel: Panel) -> dict[str, int]:
+    """The columns that name an element, with their lengths, slowest first."""
+    return {"element": panel.elements} if "element" in table else {"iz": panel.nz, "ix": panel.nx}
+
+
+def state_column(table: Table, name: str, *, absent: bool) -> Bools:
+    """The column ``switch`` or ``dead``. An empty cell is 0, and no column means ``absent``."""
+    if name in table:
+        values = table.numbers(name, {"": 0.0})
+        table.require(np.isin(values, (0, 1)), f"{name} must be 0 or 1")
+        return values.astype(bool)
+    for other in table:
+        if other.partition("_")[0] in _STATES:
+            raise InputError(f"{table.path}: the column {other!r} is not understood; use {name}")
+    return np.full(len(table), absent)
+
+
+def complex_column(table: Table, unused: Bools, phase_bits: int | None = None) -> Complexes | None:
+    """Each row's value, or None if no column holds any. Rows in ``unused`` may be left empty."""
+    cartesian = any(name in table for name in _PARTS)
+    _check_units(table, cartesian)
+    if cartesian:
+        if not all(name in table for name in _PARTS):
+            raise InputError(f"{table.path}: the columns real and imag must come together")
+        return _numbers(table, "real", unused) + 1j * _numbers(table, "imag", unused)
+    modulus, phase = _the_one(table, _MODULI), _the_one(table, PHASES)
+    if modulus is None and phase is None:
+        return None
+    values = np.ones(len(table), dtype=np.complex128)
+    if modulus == "amplitude":
+        amplitude = _numbers(table, modulus, unused)
+        table.require(
+            amplitude >= 0, "amplitude is negative; for decibels, name the column gain_db"
+        )
+        values *= amplitude
+    elif modulus == "gain_db":
+        gain_db = _numbers(table, modulus, unused)
+        table.require(gain_db <= 120, "gain_db is above 120")
+        values *= 10 ** (gain_db / 20)
+    if phase is not None:
+        unit = phase.removeprefix("phase_")
+        if unit == "code":
+            turns = _code_turns(table, unused, phase_bits)
+        else:
+            turns = _numbers(table, phase, unused) / (360 if unit == "deg" else 2 * np.pi)
+        values *= phasors(turns)
+    return values
+
+
+def phasors(turns: Reals) -> Complexes:
+    values: Complexes = np.exp(2j * np.pi * (turns % 1))
+    return values
+
+
+def _code_turns(table: Table, unused: Bools, phase_bits: int | None) -> Reals:
+    if "phase_bits" in table:
+        bits = _numbers(table, "phase_bits", unused)
+        table.require(unused | np.isin(bits, range(1, 17)), "phase_bits must be from 1 to 16")
+        if phase_bits is not None:
+            table.require(unused | (bits == phase_bits), f"phase_bits is not {phase_bits}")
+    elif phase_bits is None:
+        raise InputError(
+            f"{table.path}: phase_code is ambiguous without the shifters' resolution; add a "
+            "column phase_bits, or pass --phase-bits"
+        )
+    else:
+        bits = np.full(len(table), phase_bits)
+    steps = 2.0 ** np.where(unused, 0, bits)
+    codes = _numbers(table, "phase_code", unused)
+    table.require(
+        (codes == np.round(codes)) & (codes >= 0) & (codes < steps),
+        "phase_code must be a whole number from 0 to 2^phase_bits - 1",
+    )
+    turns: Reals = codes / steps
+    return turns
+
+
+def _numbers(table: Table, name: str, unused: Bools) -> Reals:
+    special = {"": np.nan} | (_SILENCE if name == "gain_db" else {})
+    values = np.where(unused, 0.0, table.numbers(name, special))
+    table.require(~np.isnan(values), f"{name} is empty")
+    return values
+
+
+def _the_one(table: Table, names: Sequence[str]) -> str | None:
+    found = [name for name in names if name in table]
+    if len(found) > 1:
+        raise InputError(f"{table.path}: the columns {' and '.join(found)} compete; keep one")
+    return found[0] if found else None
+
+
+def _check_units(table: Table, cartesian: bool) -> None:
+    for name in table:
+        known = _QUANTITIES.get(name.partition("_")[0], ())
+        stated = cartesian or any(other in table for other in known if other != "phase_bits")
+        if known and name not in known and not stated:
+            raise InputError(
+                f"{table.path}: the unit of the column {name!r} is ambiguous; name it "
+                f"{' or '.join(known[:3])}"
+            )

@@ -1,0 +1,195 @@
+"""The .sigmf-meta file: SigMF's core keys, and the ``hdsrt`` extension that describes slots.
+
+The list of capture segments comes last, one to a line, so that a recorder can append to it.
+"""
+
+import base64
+import binascii
+import math
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field
+from pydantic.dataclasses import dataclass
+
+from hdsrt.errors import InputError
+from hdsrt.estimation.methods import MAX_MISFIT, UnknownPhase
+from hdsrt.formats import limits
+from hdsrt.formats.calibration import Corrections
+from hdsrt.formats.containers import reading
+from hdsrt.formats.documents import Document, parse_document
+from hdsrt.formats.text import read_text
+from hdsrt.model.arrays import Complexes
+from hdsrt.model.codebook import Codebook
+from hdsrt.model.geometry import FieldOfView, Panel
+from hdsrt.model.layout import Layout
+
+META, DATA = ".sigmf-meta", ".sigmf-data"
+CLOSING = "\n]}\n"
+
+Count = Annotated[int, Field(ge=1, le=limits.MOST_WEIGHTS)]
+Index = Annotated[int, Field(ge=0, lt=2**64)]
+
+
+def is_recording(path: Path) -> bool:
+    return path.suffix in (META, DATA) or (not path.exists() and file_pair(path)[0].exists())
+
+
+def file_pair(stem: Path) -> tuple[Path, Path]:
+    """The metadata and the data file, from either or from their stem, which may hold dots."""
+    bare = str(stem).removesuffix(META).removesuffix(DATA)
+    return Path(bare + META), Path(bare + DATA)
+
+
+class Packed(Document):
+    """An array, as base64 of its little-endian values in C order."""
+
+    dtype: Literal["complex64", "complex128"]
+    shape: Annotated[list[Count], Field(min_length=1, max_length=3)]
+    base64: str
+
+    @classmethod
+    def of(cls, values: Complexes) -> Self:
+        dtype: Literal["complex64", "complex128"]
+        dtype = "complex64" if values.dtype == np.complex64 else "complex128"
+        data = values.astype(np.dtype(dtype).newbyteorder("<")).tobytes()
+        return cls(dtype=dtype, shape=list(values.shape), base64=base64.b64encode(data).decode())
+
+    def unpack(self, name: str) -> Complexes:
+        dtype = np.dtype(self.dtype).newbyteorder("<")
+        try:
+            data = base64.b64decode(self.base64.encode(), validate=True)
+        except binascii.Error as error:
+            raise InputError(f"{name} is not base64") from error
+        if len(data) != math.prod(self.shape) * dtype.itemsize:
+            raise InputError(f"{name} has {len(data)} bytes, unlike its shape {tuple(self.shape)}")
+        return np.frombuffer(data, dtype).reshape(self.shape)
+
+
+class Setup(Document):
+    """The value of ``hdsrt:setup``: the array, and what the live service knew of it."""
+
+    version: Literal[1]
+    array: str
+    nx: Count
+    nz: Count
+    spacing: float
+    symbols: Count
+    slot_s: float
+    carrier_hz: float | None = None
+    field_of_view_deg: tuple[tuple[float, float], tuple[float, float]] | None = None
+    unknown_phase: UnknownPhase | None = None
+    max_misfit: float = MAX_MISFIT
+    chain_gains: Packed | None = None
+    element_gains: Packed | None = None
+    pilot: Packed | None = None
+    weights: Packed
+
+    @classmethod
+    def of(
+        cls, array: str, layout: Layout, corrections: Corrections, carrier_hz: float | None
+    ) -> Self:
+        panel, view = layout.codebook.panel, corrections.field_of_view
+        return cls(
+            version=1,
+            array=array,
+            nx=panel.nx,
+            nz=panel.nz,
+            spacing=panel.spacing,
+            symbols=layout.symbols,
+            slot_s=layout.slot_s,
+            carrier_hz=carrier_hz,
+            field_of_view_deg=None if view is None else (view.az_deg, view.el_deg),
+            unknown_phase=corrections.unknown_phase,
+            max_misfit=corrections.max_misfit,
+            chain_gains=_pack(corrections.chain_gains),
+            element_gains=_pack(corrections.element_gains),
+            pilot=_pack(layout.pilot),
+            weights=Packed.of(layout.codebook.weights),
+        )
+
+    def layout(self) -> Layout:
+        codebook = Codebook(Panel(self.nx, self.nz, self.spacing), self.weights.unpack("weights"))
+        limits.check_codebook_size(*codebook.weights.shape)
+        limits.check_slot_size(codebook.pilots, codebook.chains, self.symbols)
+        limits.check_slot_length(self.slot_s)
+        if self.pilot is not None:
+            limits.check_pilot_size(tuple(self.pilot.shape))
+        return Layout(codebook, self.symbols, _unpack(self.pilot, "pilot"), self.slot_s)
+
+    def corrections(self) -> Corrections:
+        return Corrections(
+            _unpack(self.chain_gains, "chain_gains"),
+            _unpack(self.element_gains, "element_gains"),
+            None if self.field_of_view_deg is None else FieldOfView(*self.field_of_view_deg),
+            self.unknown_phase,
+            self.max_misfit,
+        )
+
+
+class Global(Document):
+    datatype: str = Field(alias="core:datatype")
+    channels: int = Field(1, alias="core:num_channels", ge=1, le=limits.MOST_CHAINS)
+    sample_rate: float | None = Field(None, alias="core:sample_rate", gt=0)
+    offset: Index = Field(0, alias="core:offset")
+    dataset: str | None = Field(None, alias="core:dataset")
+    trailing_bytes: Index = Field(0, alias="core:trailing_bytes")
+    setup: Setup | None = Field(None, alias="hdsrt:setup")
+
+
+@dataclass(frozen=True, slots=True)  # Smaller than a model, and there may be millions.
+class Segment:
+    """Samples without a gap. In a recording, slots that follow one another in number and time.
+
+    Attributes:
+        slot, t_ns: those of its first slot.
+        absent: the rows ``pilot * chains + chain`` that hold no data, in each of its slots.
+        clipped: the chains that reached full scale, in each of its slots.
+    """
+
+    sample_start: Index = Field(alias="core:sample_start")
+    global_index: Index | None = Field(None, alias="core:global_index")
+    header_bytes: Index = Field(0, alias="core:header_bytes")
+    datetime: str | None = Field(None, alias="core:datetime")
+    run: int = Field(0, alias="hdsrt:run")
+    slot: int | None = Field(None, alias="hdsrt:slot")
+    t_ns: int | None = Field(None, alias="hdsrt:t_ns")
+    absent: tuple[Index, ...] = Field((), alias="hdsrt:absent")
+    clipped: tuple[Index, ...] = Field((), alias="hdsrt:clipped")
+
+
+class Metadata(Document):
+    header: Global = Field(alias="global")
+    captures: tuple[Segment, ...] = Field((), fail_fast=True)
+
+
+def read_metadata(path: Path) -> Metadata:
+    text = read_text(path, most_bytes=limits.MOST_METADATA_BYTES)
+    with reading(path):
+        return parse_document(Metadata, _mended(text))
+
+
+def _mended(text: str) -> str:
+    """Drop the segment that a recorder was appending when it died.
+
+    It writes over spaces that it has added first. Some of those remain, which tells this from a
+    file that was cut short later and has lost segments that its samples need.
+    """
+    if not text.endswith(" ") or text.rstrip().endswith(CLOSING.rstrip()):
+        return text
+    whole, torn, _ = text.rpartition("\n,")
+    return whole + CLOSING if torn else text
+
+
+def elapsed_ns(slots: int, slot_s: float) -> int:
+    """The time that the slots of a segment are apart. Writer and reader must round alike."""
+    return round(slots * slot_s * 1e9)
+
+
+def _pack(values: Complexes | None) -> Packed | None:
+    return None if values is None else Packed.of(np.asarray(values))
+
+
+def _unpack(packed: Packed | None, name: str) -> Complexes | None:
+    return None if packed is None else packed.unpack(name)

@@ -1,0 +1,207 @@
+"""Writes a recording that is complete after every slot, so that nothing depends on closing it."""
+
+import json
+import math
+import os
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from io import FileIO
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from hdsrt.driver.interface import Slot
+from hdsrt.errors import InputError
+from hdsrt.formats.atomic import check_writable, created
+from hdsrt.formats.calibration import Corrections
+from hdsrt.formats.limits import MOST_METADATA_BYTES
+from hdsrt.formats.recording.metadata import CLOSING, Setup, elapsed_ns, file_pair
+from hdsrt.model.layout import Layout
+
+# SigMF's schema refuses a higher frequency or rate, so a THz carrier stands in hdsrt:setup alone.
+_MOST_CORE_HZ = 1e12
+
+
+@dataclass(frozen=True)
+class _Start:
+    """The first slot of a segment, and its position in the file."""
+
+    position: int
+    run: int
+    number: int
+    t_ns: int
+    absent: list[int]
+    clipped: list[int]
+
+
+class Recorder:
+    """Appends slots to ``<stem>.sigmf-data`` and ``<stem>.sigmf-meta``.
+
+    Building one checks that the files can be written. They appear with the first slot, so a
+    source that never starts leaves nothing behind and replaces nothing.
+
+    Args:
+        layout: what the samples are taken with, before any calibration.
+        corrections: what the live service applies, for ``hdsrt estimate`` to apply again.
+
+    Attributes:
+        slots: how many have been written.
+    """
+
+    def __init__(
+        self,
+        stem: Path | str,
+        layout: Layout,
+        *,
+        array: str,
+        overwrite: bool = False,
+        corrections: Corrections | None = None,
+        carrier_hz: float | None = None,
+    ) -> None:
+        if carrier_hz is not None and not 0 < carrier_hz < math.inf:
+            raise InputError(f"the carrier must be a positive number of hertz, not {carrier_hz}")
+        if Path(stem).is_dir():
+            raise InputError(f"{stem} is a folder; add the recording's name, as in {stem}/run1")
+        self.meta_path, self.data_path = file_pair(Path(stem))
+        for path in (self.meta_path, self.data_path):
+            check_writable(path, overwrite=overwrite)
+        self.slots = 0
+        self._layout, self._overwrite, self._carrier_hz = layout, overwrite, carrier_hz
+        self._header = _header(Setup.of(array, layout, corrections or Corrections(), carrier_hz))
+        pilots, chains, symbols = layout.shape
+        self._interleaved = np.empty((pilots, symbols, chains), dtype="<c8")
+        self._start: _Start | None = None
+        self._files = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._files.close()
+
+    def write(self, slot: Slot, run: int) -> None:
+        """Append a slot. If the disk is full, raise ``OSError`` and keep the slots before it."""
+        if slot.samples.shape != self._layout.shape:
+            raise InputError(
+                f"samples have shape {slot.samples.shape}, expected {self._layout.shape}"
+            )
+        absent = self._interleave(slot)
+        clipped = [] if slot.clipped is None else np.flatnonzero(slot.clipped).tolist()
+        start = _Start(self.slots, int(run), int(slot.number), int(slot.t_ns), absent, clipped)
+        try:
+            # The segment goes first, so that no sample is ever on disk under a wrong number.
+            if self._start is None:
+                self._create(start)
+            elif start != self._expected(self._start):
+                self._append_segment(start)
+            _write_at(self._data, self.slots * self._interleaved.nbytes, self._interleaved.data)
+        except OSError as error:
+            self._cut_back()
+            problem = f"{error.strerror}; the recording keeps its first {self.slots:,} slots"
+            raise OSError(error.errno, problem, str(self.data_path)) from error
+        self.slots += 1
+
+    def _interleave(self, slot: Slot) -> list[int]:
+        """Lay the slot out as SigMF does, with zeros in the rows that are absent; return those."""
+        rows = self._interleaved.transpose(0, 2, 1)
+        rows[...] = slot.samples
+        # As in the service, a row whose energy is NaN or infinite counts as absent.
+        with np.errstate(over="ignore", invalid="ignore"):
+            present = np.isfinite(np.vecdot(slot.samples, slot.samples))
+        if slot.present is not None:
+            present &= slot.present
+        rows[~present] = 0
+        return np.flatnonzero(~present).tolist()
+
+    def _expected(self, start: _Start) -> _Start:
+        """The next slot, if it continues the segment."""
+        slots = self.slots - start.position
+        t_ns = start.t_ns + elapsed_ns(slots, self._layout.slot_s)
+        return _Start(
+            self.slots, start.run, start.number + slots, t_ns, start.absent, start.clipped
+        )
+
+    def _create(self, start: _Start) -> None:
+        if self._overwrite:
+            self.meta_path.unlink(missing_ok=True)
+            self.data_path.unlink(missing_ok=True)
+        content = (self._header + self._segment(start)).encode()
+        check_writable(self.data_path, overwrite=False)
+        self._data = self._keep_open(self.data_path, "x")
+        try:
+            with created(self.meta_path) as file:
+                file.write(content + CLOSING.encode())
+        except BaseException:
+            self.data_path.unlink()
+            raise
+        self._meta = self._keep_open(self.meta_path, "r+")
+        self._meta_end, self._start = len(content), start
+
+    def _keep_open(self, path: Path, mode: str) -> FileIO:
+        file = self._files.enter_context(FileIO(path, mode))
+        self._files.callback(os.fsync, file.fileno())
+        return file
+
+    def _append_segment(self, start: _Start) -> None:
+        line = f"\n,{self._segment(start)}".encode()
+        if self._meta_end + len(line) + len(CLOSING) > MOST_METADATA_BYTES:
+            raise InputError(
+                f"{self.meta_path} has reached the limit of {MOST_METADATA_BYTES:,} bytes after "
+                f"{self.slots:,} slots; start another recording"
+            )
+        # Room first, as spaces after the JSON: if the disk is full, the file is still valid.
+        _write_at(self._meta, self._meta_end + len(CLOSING), b" " * len(line))
+        _write_at(self._meta, self._meta_end, line + CLOSING.encode())
+        self._meta_end, self._start = self._meta_end + len(line), start
+
+    def _segment(self, start: _Start) -> str:
+        slot_samples = self._layout.codebook.pilots * self._layout.symbols
+        began_s = start.t_ns / 1e9 - self._layout.slot_s
+        segment: dict[str, Any] = {"core:sample_start": start.position * slot_samples}
+        # The core keys repeat the extension's for other tools, where SigMF can express them.
+        if 0 <= start.number * slot_samples < 2**63:
+            segment["core:global_index"] = start.number * slot_samples
+        with suppress(OverflowError, ValueError):
+            began = datetime.fromtimestamp(began_s, UTC)
+            segment["core:datetime"] = f"{began:%Y-%m-%dT%H:%M:%S.%fZ}"
+        if self._carrier_hz is not None and self._carrier_hz <= _MOST_CORE_HZ:
+            segment["core:frequency"] = self._carrier_hz
+        segment |= {"hdsrt:run": start.run, "hdsrt:slot": start.number, "hdsrt:t_ns": start.t_ns}
+        for key, indices in (("hdsrt:absent", start.absent), ("hdsrt:clipped", start.clipped)):
+            if indices:
+                segment[key] = indices
+        return json.dumps(segment, separators=(",", ":"))
+
+    def _cut_back(self) -> None:
+        """Drop the part of a slot that a failed write left behind."""
+        if self._start is not None:
+            with suppress(OSError):
+                self._data.truncate(self.slots * self._interleaved.nbytes)
+
+
+def _header(setup: Setup) -> str:
+    """The metadata up to its first segment."""
+    pilots, _, chains = setup.weights.shape
+    header = {
+        "core:version": "1.2.0",
+        "core:datatype": "cf32_le",
+        "core:num_channels": chains,
+        "core:sample_rate": min(pilots * setup.symbols / setup.slot_s, _MOST_CORE_HZ),
+        "core:recorder": "hdsrt",
+        "core:description": "Pilot observations: slot after slot, one channel per RF chain",
+        "core:extensions": [{"name": "hdsrt", "version": "1.0.0", "optional": True}],
+        "hdsrt:setup": setup.model_dump(exclude_none=True),
+    }
+    return f'{{"global": {json.dumps(header, indent=1)},\n"annotations": [],\n"captures": [\n'
+
+
+def _write_at(file: FileIO, position: int, data: bytes | memoryview) -> None:
+    left = memoryview(data).cast("B")
+    file.seek(position)
+    while left:
+        left = left[file.write(left) :]

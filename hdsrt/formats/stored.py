@@ -1,0 +1,69 @@
+"""What every file of slots offers, be it a capture or a recording."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hdsrt.driver.interface import Slot
+from hdsrt.errors import InputError
+from hdsrt.formats.calibration import Corrections
+from hdsrt.model.layout import Layout
+
+
+@dataclass(slots=True)
+class StoredSlot(Slot):
+    """A slot from a file, with the run that it belonged to. Its arrays are never reused."""
+
+    run: int = 0
+
+
+class Capture(ABC):
+    """A file of slots, read piece by piece. It holds nothing open between reads.
+
+    Attributes:
+        layout: what the samples were taken with, before any calibration.
+        array: the array's name; for a file that stores none, the file's own.
+        corrections: what the live service applied, where a recording says so.
+    """
+
+    path: Path
+    layout: Layout
+    array: str
+    corrections = Corrections()
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def _read(self, start: int, stop: int) -> Iterator[StoredSlot]: ...
+
+    def slots(self, start: int = 0, stop: int | None = None) -> Iterator[StoredSlot]:
+        """The slots at positions ``start:stop`` in the file.
+
+        Raises:
+            InputError: on reaching damage, NaN or infinity; and before the first slot, if the
+                whole file is asked for and every sample in it is zero.
+        """
+        start, stop, _ = slice(start, stop).indices(len(self))
+        slots = self._read(start, stop)
+        if stop - start == len(self):
+            first = next(slots)
+            if not first.samples.any() and not any(s.samples.any() for s in self._read(0, stop)):
+                raise InputError(f"{self.path}: samples are all zero, in every slot")
+            yield self._checked(first)
+        if start < stop:
+            yield from map(self._checked, slots)
+
+    def _checked(self, slot: StoredSlot) -> StoredSlot:
+        finite = np.isfinite(slot.samples.view(np.float32))
+        if not finite.all():
+            pilot, chain, part = np.argwhere(~finite)[0]
+            nan = np.isnan(slot.samples[pilot, chain, part // 2])
+            raise InputError(
+                f"{self.path}: samples contain {'NaN' if nan else 'infinity (or over 3e38)'} at "
+                f"slot {slot.number}, pilot {pilot}, chain {chain}, symbol {part // 2}"
+            )
+        return slot

@@ -1,1 +1,0 @@
-"""Files, wire messages, sockets and the driver interface."""

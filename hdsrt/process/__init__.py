@@ -1,0 +1,1 @@
+"""What a long-running process needs: logs and a clean exit."""

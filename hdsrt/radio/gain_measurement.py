@@ -1,0 +1,80 @@
+"""Takes a calibration from a stream of slots, live or stored."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+
+from hdsrt.driver.interface import Slot
+from hdsrt.errors import InputError
+from hdsrt.estimation.calibration import MOST_MISFIT, ChainMeter, MisfitError
+from hdsrt.estimation.estimator import Estimator
+from hdsrt.formats.calibration import Calibration
+from hdsrt.model.arrays import Complexes
+from hdsrt.model.layout import Layout
+
+
+def measure_calibration(
+    layout: Layout,
+    slots: Iterable[Slot],
+    source_deg: tuple[float, float],
+    *,
+    count: int,
+    most_misfit: float = MOST_MISFIT,
+) -> Calibration:
+    """Measure chain gains from the first ``count`` slots that are whole and not clipped.
+
+    It stops early at a restart of the source, after which the chains have new phases.
+
+    Args:
+        layout: with the elements' gains applied, and without any chain's.
+    """
+    meter = ChainMeter(layout, *source_deg)
+    last_number, t_ns, clipped, incomplete = None, 0, 0, 0
+    example = None
+    for slot in slots:
+        if last_number is not None and slot.number <= last_number and meter.slots:
+            break
+        last_number = slot.number
+        if slot.clipped is not None and slot.clipped.any():
+            clipped += 1
+        elif not _is_whole(slot):
+            incomplete += 1
+        else:
+            meter.add(slot.samples)
+            example, t_ns = slot.samples.copy(), slot.t_ns
+        if meter.slots >= count or (not meter.slots and clipped + incomplete >= max(count, 1000)):
+            break
+    if example is None:
+        raise InputError(
+            f"no usable slot came: {clipped} were clipped, and {incomplete} lacked rows or signal"
+        )
+    try:
+        fit = meter.fit(most_misfit)
+    except MisfitError as error:
+        raise MisfitError(
+            f"{error}.{_paths_heard(layout, example)} Check the direction, keep the source still, "
+            "and shield it from reflections"
+        ) from None
+    return Calibration(
+        fit.gains, t_ns, source_deg, meter.slots, fit.snr_db, fit.misfit, fit.phase_std_deg
+    )
+
+
+def _is_whole(slot: Slot) -> bool:
+    return (slot.present is None or bool(slot.present.all())) and bool(
+        slot.samples.any() and np.isfinite(slot.samples).all()
+    )
+
+
+def _paths_heard(layout: Layout, samples: Complexes) -> str:
+    """A sentence on what an estimator that is blind to chain phases finds, if it finds any."""
+    with suppress(InputError):
+        estimate = Estimator(layout, unknown_phase="chain").estimate(samples)
+        if estimate.paths:
+            paths = ", ".join(
+                f"({path.az_deg or 0:.1f}, {path.el_deg or 0:.1f}) at {path.snr_db:.0f} dB"
+                for path in estimate.paths[:3]
+            )
+            return f" Signal seems to come from (az, el) = {paths}."
+    return ""

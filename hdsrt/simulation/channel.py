@@ -1,0 +1,83 @@
+"""The sparse THz channel and what the chains observe of it (eqs. 5 to 12).
+
+Noise has unit power at each antenna, so a path's power is its SNR.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.codebook import Codebook
+from hdsrt.model.geometry import Panel
+from hdsrt.model.scene import Scene
+from hdsrt.model.whitening import Whitening
+
+TRANSMIT_PANEL = Panel(16, 16)
+
+
+@dataclass(frozen=True, eq=False)
+class Transmitter:
+    """A fully connected transmit panel with the analog precoder F, (elements, streams)."""
+
+    panel: Panel
+    precoder: Complexes
+
+    @classmethod
+    def random(
+        cls, streams: int, rng: np.random.Generator, panel: Panel = TRANSMIT_PANEL
+    ) -> "Transmitter":
+        """Random phase shifters, which spread every stream over all directions."""
+        turns = rng.random((panel.elements, streams))
+        return cls(panel, np.exp(2j * np.pi * turns) / np.sqrt(panel.elements))
+
+    def signal(self, departure_deg: Reals, snr_db: Reals, phase_rad: Reals) -> Complexes:
+        """``S = Lambda A_t^H F``, (paths, streams), for departure angles of shape (paths, 2).
+
+        The gains Lambda take the given phases, and the moduli that give each path its SNR.
+        """
+        steering = self.panel.steering(departure_deg[:, 0], departure_deg[:, 1])
+        beams = steering.conj().T @ self.precoder
+        power = np.mean(np.abs(beams) ** 2, axis=1)
+        gains = np.sqrt(10 ** (snr_db / 10) / power) * np.exp(1j * phase_rad)
+        signal: Complexes = gains[:, None] * beams
+        return signal
+
+
+def complex_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Complexes:
+    """Circular Gaussian noise of unit power, complex64."""
+    parts = rng.standard_normal((*shape, 2), dtype=np.float32) * np.float32(np.sqrt(0.5))
+    return parts.view(np.complex64)[..., 0]
+
+
+class Receiver:
+    """A codebook's chains listening to scenes."""
+
+    def __init__(self, codebook: Codebook) -> None:
+        self.codebook = codebook
+        self._colour = Whitening.of(codebook).colour.astype(np.complex64)
+
+    def noise(self, symbols: int, rng: np.random.Generator) -> Complexes:
+        """``W_t^H N_t``, (pilots, chains, symbols), for fresh unit noise N_t at the antennas.
+
+        It is drawn from its covariance ``W_t^H W_t``: the same distribution, for one random
+        number per chain instead of one per antenna.
+        """
+        return self.correlate(complex_noise((*self._colour.shape[:2], symbols), rng))
+
+    def correlate(self, white: Complexes) -> Complexes:
+        """Give white noise of shape (pilots, chains, symbols) the covariance ``W_t^H W_t``."""
+        return self._colour @ white
+
+    def signal(self, scene: Scene, pilot: Complexes | None = None) -> Complexes:
+        """``W_t^H A S P``, (pilots, chains, symbols); without P, already de-spread."""
+        sent = scene.signal if pilot is None else scene.signal @ pilot
+        rows = self.codebook.response(scene.angles_deg[:, 0], scene.angles_deg[:, 1]) @ sent
+        return rows.reshape(*self._colour.shape[:2], -1).astype(np.complex64)
+
+    def observe(
+        self, scene: Scene, rng: np.random.Generator, pilot: Complexes | None = None
+    ) -> Complexes:
+        """One slot, ``W_t^H (A S P + N_t)``: complex64, (pilots, chains, symbols)."""
+        signal = self.signal(scene, pilot)
+        return signal + self.noise(signal.shape[2], rng)

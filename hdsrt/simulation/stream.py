@@ -1,0 +1,124 @@
+"""A stream of slots from moving paths, through imperfect hardware."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.layout import Layout
+from hdsrt.model.scene import Scene
+from hdsrt.simulation.channel import Receiver, Transmitter
+from hdsrt.simulation.impairments import PERFECT, Hardware, Impairments
+from hdsrt.simulation.motion import Motion
+
+# W^H a is computed for this many slots in one product, which reads the weights once for all.
+BLOCK_SLOTS = 16
+
+
+@dataclass(slots=True)
+class _Channel:
+    """One slot's received paths, strongest first: W^H A is (rows, paths), S P (paths, symbols)."""
+
+    scene: Scene
+    response: Complexes
+    sent: Complexes
+    doppler_hz: Reals
+
+
+class Simulation:
+    """Slot ``n`` observes the motion at ``n * slot_s``, exactly: nothing is tabulated or reused.
+
+    Attributes:
+        slots: how many slots the motion lasts; None when it never ends.
+    """
+
+    def __init__(
+        self, layout: Layout, motion: Motion, impairments: Impairments = PERFECT, seed: int = 0
+    ) -> None:
+        self.layout = layout
+        last = motion.duration_s / layout.slot_s
+        self.slots = None if math.isinf(last) else int(round(last, 6)) + 1
+        self._motion = motion
+        self._rng = np.random.Generator(np.random.SFC64(seed))  # Noise is most of a slot's cost.
+        self._transmitter = Transmitter.random(layout.streams, self._rng)
+        self.hardware = Hardware(layout, impairments, self._rng)
+        codebook = self.hardware.codebook
+        self._receiver = Receiver(codebook)
+        self._weights = codebook.weights.conj().transpose(1, 0, 2).reshape(-1, codebook.rows)
+        self._block: dict[int, _Channel] = {}
+
+    def scene(self, number: int) -> Scene:
+        """The truth of a slot: the paths that reach the panel, strongest first."""
+        return self._channel(number).scene
+
+    def observe(self, number: int) -> Complexes:
+        """A slot's samples with fresh noise: complex64, (pilots, chains, symbols)."""
+        channel = self._channel(number)
+        pilots, chains, _ = self.layout.shape
+        samples = self._receiver.correlate(quick_noise(self.layout.shape, self._rng))
+        if channel.doppler_hz.any():
+            turns = channel.doppler_hz[:, None] * self.hardware.symbol_s
+            response = channel.response.reshape(pilots, chains, -1)
+            samples += response @ (channel.sent * _phasors(turns))
+        else:
+            samples += (channel.response @ channel.sent).reshape(samples.shape)
+        self.hardware.distort(samples, number * self.layout.slot_s, self._rng)
+        return samples
+
+    def _channel(self, number: int) -> _Channel:
+        if number not in self._block:
+            self._block = dict(enumerate(self._channels_from(number), number))
+        return self._block[number]
+
+    def _channels_from(self, first: int) -> list[_Channel]:
+        rays = self._motion.at((first + np.arange(BLOCK_SLOTS)) * self.layout.slot_s)
+        order = np.argsort(-rays.snr_db, axis=1, kind="stable")
+        slot, rank = np.nonzero(np.take_along_axis(rays.snr_db, order, axis=1) > -np.inf)
+        heard = slot, order[slot, rank]
+
+        angles_deg, doppler_hz = rays.arrival_deg[heard], rays.doppler_hz[heard]
+        response = self._steering(angles_deg) @ self._weights
+        signal = self._transmitter.signal(
+            rays.departure_deg[heard], rays.snr_db[heard], rays.phase_rad[heard]
+        )
+        pilot = self.layout.pilot
+        sent = (signal if pilot is None else signal @ pilot).astype(np.complex64)
+
+        edges = np.searchsorted(slot, np.arange(BLOCK_SLOTS + 1)).tolist()
+        return [
+            _Channel(
+                Scene(angles_deg[own], signal[own]), response[own].T, sent[own], doppler_hz[own]
+            )
+            for own in map(slice, edges, edges[1:])
+        ]
+
+    def _steering(self, angles_deg: Reals) -> Complexes:
+        """``Panel.steering`` transposed, (paths, elements), formed directly in complex64."""
+        panel = self.layout.codebook.panel
+        cycles = panel.cycles(angles_deg[:, 0], angles_deg[:, 1])
+        along_x = _phasors(cycles[:, :1] * np.arange(panel.nx))
+        along_z = _phasors(cycles[:, 1:] * np.arange(panel.nz))
+        steering: Complexes = along_z[:, :, None] * along_x[:, None]
+        return steering.reshape(-1, panel.elements)
+
+
+def quick_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Complexes:
+    """Circular Gaussian noise of unit power: ``sqrt(-ln u) exp(j 2 pi v)`` for uniform u and v.
+
+    Box and Muller's way vectorises, and takes half the time of NumPy's own normals.
+    """
+    u, v = rng.random((2, *shape), dtype=np.float32)
+    modulus, phase_rad = np.sqrt(-np.log(1 - u)), np.float32(2 * np.pi) * v
+    noise = np.empty(shape, np.complex64)
+    np.multiply(modulus, np.cos(phase_rad), out=noise.real)
+    np.multiply(modulus, np.sin(phase_rad), out=noise.imag)
+    return noise
+
+
+def _phasors(turns: Reals) -> Complexes:
+    """``exp(j 2 pi turns)`` in complex64, by NumPy's vectorised sine and cosine."""
+    phase_rad = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+    phasors = np.empty(turns.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(phase_rad), np.sin(phase_rad)
+    return phasors

@@ -1,1 +1,0 @@
-"""Monte Carlo studies, figures, array design and benchmarks."""

@@ -1,0 +1,114 @@
+"""Sends a driver's slots to the service, without ever making the driver wait."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from threading import Event
+from typing import Any, Self
+
+import zmq
+
+from hdsrt.driver.interface import Driver, Slot
+from hdsrt.driver.runs import slots_with_runs
+from hdsrt.errors import InputError
+from hdsrt.model.layout import Layout
+from hdsrt.process.logs import LimitedLog
+from hdsrt.transport import sockets
+from hdsrt.transport.keys import ClientKeys
+from hdsrt.transport.wire import ObservationEncoder
+from hdsrt.transport.wire.observations import slot_bytes
+
+# Enough to ride out a pause of the sending thread, and little enough to be read off in no time.
+_QUEUE_BYTES = 8 << 20
+_KERNEL_BYTES = 1 << 20
+_FIRST_CONTACT_MS = 1000
+_FLUSH_MS = 1000
+
+
+class Sender:
+    """A PUSH socket that drops what the service cannot take now.
+
+    Attributes:
+        sent, unsent: how many slots left whole, and how many did not.
+    """
+
+    def __init__(
+        self, endpoint: str, array: str, layout: Layout, keys: ClientKeys | None = None
+    ) -> None:
+        self.endpoint = endpoint
+        self.sent = self.unsent = 0
+        self._shape = layout.shape
+        self._encoder = ObservationEncoder(array, layout)
+        self._log = LimitedLog(array)
+        self._context = zmq.Context()
+        self._socket = sockets.open_socket(self._context, zmq.PUSH, keys)
+        self._socket.immediate = True  # Queue nothing for a service that is not there.
+        self._socket.sndhwm = layout.codebook.chains * max(4, _QUEUE_BYTES // slot_bytes(layout))
+        self._socket.sndbuf = _KERNEL_BYTES
+        try:
+            sockets.connect(self._socket, endpoint)
+        except InputError:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._context.destroy(linger=_FLUSH_MS)
+
+    def await_service(self) -> bool:
+        """Give the connection a moment to come up, so that the first slots are not lost."""
+        return bool(self._socket.poll(_FIRST_CONTACT_MS, zmq.POLLOUT))
+
+    def send(self, slot: Slot, run: int, events: Mapping[str, int] | None = None) -> bool:
+        """Send one message per chain, and say whether all left."""
+        if slot.samples.shape != self._shape:
+            raise InputError(
+                f"the driver gave samples of shape {slot.samples.shape}, expected "
+                f"(pilots, chains, symbols) = {self._shape}"
+            )
+        # All are packed first: sent back to back, they wake the other side once and not per chain.
+        frames = list(self._encoder.encode(slot, run, events))
+        try:
+            for frame in frames:
+                self._socket.send(frame, zmq.DONTWAIT)
+        except zmq.Again:
+            self.unsent += 1
+            self._log.warning(
+                "dropping slots: the service is away, behind, or refuses this driver's key",
+                endpoint=self.endpoint,
+            )
+            return False
+        self.sent += 1
+        return True
+
+
+def drive(
+    driver: Driver[Any],
+    sender: Sender,
+    stop: Event,
+    on_slot: Callable[[Slot, int], object] | None = None,
+) -> None:
+    """Send the driver's slots until they end or ``stop`` is set.
+
+    Args:
+        on_slot: called with each slot and its run once it is sent or dropped, as
+            ``Recorder.write`` takes them.
+    """
+    sender.await_service()
+    last_run = None
+    trouble: Counter[str] = Counter()
+    before_run = trouble
+    with closing(slots_with_runs(driver, stop)) as slots:
+        for slot, run in slots:
+            if run != last_run:
+                last_run, before_run = run, trouble
+            if driver.events or sender.unsent:
+                trouble = driver.events + Counter(unsent=sender.unsent)
+            sender.send(slot, run, trouble - before_run if trouble else None)
+            if on_slot is not None:
+                on_slot(slot, run)

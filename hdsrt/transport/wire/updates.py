@@ -1,0 +1,172 @@
+"""The update: one slot's paths and tracks, from the service to subscribers."""
+
+from dataclasses import dataclass
+from typing import Any, cast
+
+from hdsrt.estimation.results import Estimate, Hint, Path, Route, Status, Track
+from hdsrt.transport.wire.packing import (
+    VERSION,
+    Fields,
+    number,
+    number_or_none,
+    pack_on_topic,
+    typed,
+    unpack_from_topic,
+)
+
+UPDATE_TOPIC = b"doa."
+_ANGLES = ("az_deg", "el_deg", "az_std_deg", "el_std_deg")
+
+
+@dataclass(slots=True)
+class Latency:
+    """Where a slot's time went, in microseconds.
+
+    Attributes:
+        assemble: from its first message received to its last, or to the deadline.
+        queue: from then until the estimator took it.
+        estimate: assembled samples in, paths and tracks out.
+        total: from its first message received to the publishing of the update.
+    """
+
+    assemble: float
+    queue: float
+    estimate: float
+    total: float
+
+
+@dataclass(slots=True)
+class Update:
+    """What is known of one slot. The fields from ``status`` on are those of ``Estimate``."""
+
+    array: str
+    run: int
+    slot: int
+    t_ns: int
+    status: Status
+    paths: tuple[Path, ...]
+    tracks: tuple[Track, ...] | None
+    latency_us: Latency
+    route: Route = "none"
+    misfit: float = 0.0
+    hint: Hint | None = None
+
+    @classmethod
+    def from_estimate(
+        cls, estimate: Estimate, *, array: str, run: int, slot: int, t_ns: int, latency_us: Latency
+    ) -> "Update":
+        return cls(
+            array,
+            run,
+            slot,
+            t_ns,
+            estimate.status,
+            estimate.paths,
+            estimate.tracks,
+            latency_us,
+            estimate.route,
+            estimate.misfit,
+            estimate.hint,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The map that goes on the wire, which is also a line of ``--json`` output."""
+        # Spelt out: this runs for every slot, and dataclasses.asdict takes 20 times as long.
+        latency = self.latency_us
+        fields: dict[str, Any] = {
+            "v": VERSION,
+            "array": self.array,
+            "run": self.run,
+            "slot": self.slot,
+            "t_ns": self.t_ns,
+            "status": self.status,
+            "paths": [_path_fields(path) for path in self.paths],
+            "latency_us": {
+                "assemble": latency.assemble,
+                "queue": latency.queue,
+                "estimate": latency.estimate,
+                "total": latency.total,
+            },
+            "route": self.route,
+            "misfit": self.misfit,
+            "hint": self.hint,
+        }
+        if self.tracks is not None:
+            fields["tracks"] = [_track_fields(track) for track in self.tracks]
+        return fields
+
+
+def encode_update(update: Update) -> bytes:
+    return pack_on_topic(UPDATE_TOPIC, update.to_dict())
+
+
+def decode_update(frame: bytes) -> Update:
+    """Read a frame of the topic ``doa.<array>``, or raise ``WireError``.
+
+    A status, route or hint that this release does not know is passed on as it came.
+    """
+    get = unpack_from_topic(UPDATE_TOPIC, frame).get
+    latency = typed(get("latency_us"), dict, "latency_us")
+    stages = ("assemble", "queue", "estimate", "total")
+    return Update(
+        array=typed(get("array"), str, "array"),
+        run=typed(get("run"), int, "run"),
+        slot=typed(get("slot"), int, "slot"),
+        t_ns=typed(get("t_ns"), int, "t_ns"),
+        status=cast(Status, typed(get("status"), str, "status")),
+        paths=tuple(map(_path, _maps(get("paths"), "paths"))),
+        tracks=None
+        if get("tracks") is None
+        else tuple(map(_track, _maps(get("tracks"), "tracks"))),
+        latency_us=Latency(*[number(latency.get(stage), stage) for stage in stages]),
+        route=cast(Route, typed(get("route", "none"), str, "route")),
+        misfit=number(get("misfit", 0.0), "misfit"),
+        hint=None if get("hint") is None else cast(Hint, typed(get("hint"), str, "hint")),
+    )
+
+
+def _path_fields(path: Path) -> Fields:
+    return {
+        "az_deg": path.az_deg,
+        "el_deg": path.el_deg,
+        "az_std_deg": path.az_std_deg,
+        "el_std_deg": path.el_std_deg,
+        "snr_db": path.snr_db,
+        "az_el_correlation": path.az_el_correlation,
+    }
+
+
+def _track_fields(track: Track) -> Fields:
+    return {
+        "id": track.id,
+        "az_deg": track.az_deg,
+        "el_deg": track.el_deg,
+        "az_std_deg": track.az_std_deg,
+        "el_std_deg": track.el_std_deg,
+        "az_rate_dps": track.az_rate_dps,
+        "el_rate_dps": track.el_rate_dps,
+        "coasting": track.coasting,
+        "snr_db": track.snr_db,
+    }
+
+
+def _maps(value: object, key: str) -> list[Fields]:
+    return [typed(each, dict, key) for each in typed(value, tuple, key)]
+
+
+def _path(fields: Fields) -> Path:
+    return Path(
+        **{key: number_or_none(fields.get(key), key) for key in _ANGLES},
+        snr_db=number(fields.get("snr_db"), "snr_db"),
+        az_el_correlation=number(fields.get("az_el_correlation", 0.0), "az_el_correlation"),
+    )
+
+
+def _track(fields: Fields) -> Track:
+    keys = (*_ANGLES, "az_rate_dps", "el_rate_dps")
+    return Track(
+        id=typed(fields.get("id"), int, "id"),
+        **{key: number_or_none(fields.get(key), key) for key in keys},
+        coasting=typed(fields.get("coasting"), bool, "coasting"),
+        snr_db=number(fields.get("snr_db", 0.0), "snr_db"),
+    )
