@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 from hdsrt.estimation.results import Track
 
-# What a prediction allows for, since a track does not say how well it knows its rates: the
-# error of a weak path's rate, and the acceleration of a panel in a walker's hand.
+# A track carries no covariance of its rates, so a prediction assumes these standard deviations:
+# the error of a weak path's rate, and the acceleration of a panel in a walker's hand.
 RATE_STD_DPS = 2.0
 ACCELERATION_STD_DPS2 = 50.0
 
@@ -14,7 +14,7 @@ ACCELERATION_STD_DPS2 = 50.0
 def extrapolate(tracks: Iterable[Track], elapsed_s: float) -> tuple[Track, ...]:
     """The tracks ``elapsed_s`` later: each angle moved at its rate, and held within +-90 degrees.
 
-    Each deviation grows by ``RATE_STD_DPS t`` and ``ACCELERATION_STD_DPS2 t^2 / 2``, in squares.
+    Each variance grows by ``(RATE_STD_DPS t)^2 + (ACCELERATION_STD_DPS2 t^2 / 2)^2``.
     """
     growth_deg = math.hypot(RATE_STD_DPS * elapsed_s, ACCELERATION_STD_DPS2 * elapsed_s**2 / 2)
 

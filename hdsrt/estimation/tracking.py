@@ -1,4 +1,4 @@
-"""Follows paths from slot to slot: their identities, births, coasting and deaths."""
+"""Track management: each path's id, and its track's initiation, coasting and deletion."""
 
 import itertools
 from collections.abc import Sequence
@@ -12,11 +12,11 @@ from hdsrt.estimation.kernels import kalman
 from hdsrt.estimation.methods import MOST_PATHS
 from hdsrt.estimation.results import Path, Track
 
-# An unseen track coasts this long: a hand or a head passes in less. With slow slots it coasts
-# for a few of them instead.
+# An unseen track coasts this long, which outlasts a blockage by a passing hand or head. Where
+# slots are slow, it coasts through three missed slots instead.
 COAST_S = 0.2
 COAST_SLOTS = 3.5
-# A track ends at its first miss until it has been seen this often, so a ghost never coasts.
+# Until it has been seen this often a track is tentative, and ends at its first miss.
 CONFIRMING_SIGHTINGS = 3
 MOST_TRACKS = 2 * MOST_PATHS
 
@@ -107,7 +107,7 @@ class Tracker:
         t_ns = int(t_ns)
         dt_s = 0.0 if self._last_ns is None else (t_ns - self._last_ns) * 1e-9
         self._last_ns = t_ns
-        # One long step is a gap; two in a row are the slot period.
+        # One long step is a gap in the stream, but two in a row show that slots are that slow.
         step_s = abs(dt_s)
         coast_s = max(COAST_S, COAST_SLOTS * min(step_s, self._period_s or step_s))
         self._period_s = step_s or self._period_s

@@ -14,8 +14,8 @@ MOST_SLOTS = 256
 MOST_BYTES = 128 << 20
 FEWEST_SLOTS = 4
 
-# A slot that a later one has overtaken has lost a message, most likely, and now holds that one up.
-OVERTAKEN_SHARE = 5
+# Once a later slot is whole, an earlier one has likely lost a message: divide its deadline by this.
+OVERTAKEN_DIVISOR = 5
 # Rows that were absent from this many slots in a row, or up to twice as many, are not waited for.
 HABIT_SLOTS = 16
 
@@ -26,7 +26,7 @@ def capacity_for(layout: Layout) -> int:
 
 
 class Assembler:
-    """Has no clock and no socket: it is told each message, and the time.
+    """Builds slots from messages. It has no clock and no socket: the caller passes the time.
 
     A slot is *open* while it takes messages, then waits in ``ready``, and ends in one outcome:
     either here, or through ``finish``.
@@ -103,7 +103,7 @@ class Assembler:
         if oldest.rows == usual and not far:
             return 0
         overtaken = any(slot.rows == usual for slot in self._open.values() if slot is not oldest)
-        return self._deadline_ns // OVERTAKEN_SHARE if overtaken else self._deadline_ns
+        return self._deadline_ns // OVERTAKEN_DIVISOR if overtaken else self._deadline_ns
 
     def _begin(self, observation: Observation, now_ns: int) -> SlotBuffer:
         number = observation.slot
@@ -123,7 +123,7 @@ class Assembler:
         elif number > self._order[0]:
             self._close_oldest(now_ns)
             self.drop(1)
-        else:  # Closing any would pass the slot that is about to begin.
+        else:  # Closing a later slot would make the one that is about to begin late.
             self._discard_newest("dropped")
 
     def _close_oldest(self, now_ns: int) -> None:

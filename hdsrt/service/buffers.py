@@ -19,7 +19,7 @@ class SlotBuffer:
     """
 
     def __init__(self, shape: tuple[int, int, int]) -> None:
-        # Not zeros, whose pages would be taken only once a backlog needs them.
+        # np.zeros would leave the pages unmapped, and memory would grow during the first backlog.
         self.samples = np.full(shape, 0, dtype=np.complex64)
         self._parts = self.samples.view(np.float32)
         self._all_parts = self._parts.reshape(-1)

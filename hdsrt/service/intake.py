@@ -13,7 +13,7 @@ from hdsrt.transport.wire import Observation, ObservationDecoder, WireError
 
 MOST_EVENT_NAMES = 32
 _EVENT_NAME = re.compile(r"\w{1,40}", re.ASCII)
-_REFILL_MS = 2
+_REFILL_MS = 2  # Time for ZeroMQ's I/O thread to move messages from the kernel to an empty queue.
 _DONTWAIT = int(zmq.DONTWAIT)
 _EXPLANATIONS: dict[Reason, str] = {
     "duplicate": "these rows had come already",
@@ -96,7 +96,7 @@ class Intake:
         totals = self._ledger.driver_events
         for name, count in events.items():
             if name not in totals:
-                # Each name becomes a metric's label, and there must be an end to those.
+                # Each name becomes a metric's label, so their number must be bounded.
                 if len(totals) >= MOST_EVENT_NAMES or not _EVENT_NAME.fullmatch(name):
                     continue
                 totals[name] = 0

@@ -17,7 +17,7 @@ QUEUE_BYTES_PER_DRIVER = 256 << 20
 UPDATES_PER_SUBSCRIBER = 1000
 _KERNEL_BYTES = 2 << 20  # Left alone, the kernel would hold up to 32 MB of ageing samples.
 _MOST_SUBSCRIPTION_BYTES = 4096
-_FLUSH_MS = 200
+_FLUSH_MS = 200  # At exit, time for the last status message to leave.
 _EVENTS: dict[int, PeerEvent] = {
     zmq.EVENT_HANDSHAKE_SUCCEEDED: "connected",
     zmq.EVENT_DISCONNECTED: "disconnected",

@@ -14,7 +14,7 @@ from hdsrt.service.ledger import BUCKETS_US, Ledger
 # not leave a healthy angle on a dashboard.
 FRESH_NS = 2_000_000_000
 _BOUNDS_S = (*(repr(bound_us / 1e6) for bound_us in BUCKETS_US), "+Inf")
-_LINES_PER_TURN = 8
+_LINES_PER_TURN = 8  # Rendering these holds the interpreter lock for about a tenth of a slot.
 
 Series = Iterable[tuple[Mapping[str, str], float | None]]
 

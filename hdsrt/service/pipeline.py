@@ -29,8 +29,8 @@ class Backlog:
 
     def surplus(self, waiting: int, now_ns: int) -> int:
         """How many of the slots that wait to drop, before the next one is published."""
-        # Overload outlasts its cause a little, since old messages keep coming out of a sender's
-        # buffers; and it goes on for as long as most slots are dropped.
+        # Overload lasts one more limit after its cause has gone, since old messages keep coming out
+        # of a sender's buffers. It is renewed while more slots are dropped than published.
         all_but_newest, over_ns = waiting - 1, now_ns - self._overloaded_until_ns
         goes_on = 0 <= over_ns < self._limit_ns and self._dropped_over_published > 0
         if goes_on or now_ns - self.idle_ns > self._limit_ns:

@@ -18,7 +18,7 @@ from hdsrt.transport.wire import Latency, Update, encode_update
 if TYPE_CHECKING:
     from hdsrt.estimation.estimator import Estimator
 
-_POWER_EVERY_NS = 100_000_000
+_POWER_EVERY_NS = 100_000_000  # Chain powers are for people to read, and cost a pass over the slot.
 _FIXES: dict[Hint | None, str] = {
     "pilot_phase": 'the phase drifts between pilots; set unknown_phase = "pilot"',
     "chain_phase": 'the chains differ in phase; calibrate, or set unknown_phase = "chain"',
@@ -74,7 +74,7 @@ class Publisher:
         except Exception:
             self._assembler.finish(slot, "error")
             self._log.exception("the estimator failed", slot=slot.number)
-            if self._failed:  # Twice in a row points at what it remembers, not at the slot.
+            if self._failed:  # A second failure in a row suggests bad state, so reset it.
                 self._run = None
             self._failed = True
             return

@@ -7,8 +7,8 @@ FAR = 1000  # A step of more slots than this may be a corrupt number, until the 
 REMEMBERED_SLOTS = 4096
 REMEMBERED_RUNS = 64
 
-# A stream that is being refused takes over once it has begun this many slots in a row, while the
-# accepted one has been silent for this long. Stragglers are fewer, and jitter is shorter.
+# A refused stream takes over once it has begun this many slots in a row while the followed one was
+# silent for this long. Late messages come in smaller numbers, and network jitter is shorter.
 TAKEOVER_SLOTS = 4
 TAKEOVER_NS = 250_000_000
 
@@ -23,8 +23,8 @@ class _Ended(NamedTuple):
 class Sequence:
     """Follows one source through restarts, and keeps a second one from mixing into it.
 
-    A run that was never seen replaces the current one at once, as after a restart. Whatever is
-    refused (an earlier run, or slot numbers below a corrupt one) wins again by outlasting.
+    A run that was never seen replaces the current one at once, as after a restart. An earlier run,
+    or slot numbers that were passed, are refused until the followed stream has fallen silent.
     """
 
     def __init__(self) -> None:

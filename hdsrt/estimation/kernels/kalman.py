@@ -1,9 +1,9 @@
 """One slot's step of a constant-acceleration Kalman filter per track.
 
 A state is (az, el, their rates, their accelerations), in degrees and seconds, driven by white jerk.
-That model is tuned for smooth motion, where it averages over tens of slots. Two tests on the
-innovation open it up for anything else: a *jolt* is one large innovation, and a *lag* is a run of
-small ones that share a sign.
+That model suits smooth motion, where it averages over tens of slots. Two manoeuvre tests catch the
+rest: one on the normalised innovation squared (NIS) for a sudden turn, and one on the innovations'
+exponential mean for a slow one. Association is greedy nearest neighbour, inside a validation gate.
 """
 
 import math
@@ -13,38 +13,42 @@ from numpy.typing import NDArray
 
 from hdsrt.estimation.kernels.jit import inner_kernel, kernel
 
-# Power density of the jerk, in deg^2/s^5. At 1 ms slots, a swing of 20 degrees every 4 s then
-# lags by under a tenth of one slot's deviation, whatever the SNR.
+# Process noise: the jerk's power density, in deg^2/s^5. At 1 ms slots, a swing of 20 degrees every
+# 4 s then lags by under a tenth of one slot's standard deviation, whatever the SNR.
 JERK_DENSITY = 1000.0
-# What is assumed of a new path, and of one that has just jolted.
+# The prior of a new track, and of one that has just turned suddenly.
 RATE_STD_DPS = 100.0
 ACCELERATION_STD_DPS2 = 100.0
 
-# Both tests compare with a chi-square of two degrees of freedom, which exceeds x with e^(-x/2).
-JOLT = 25.0
-LAG = 14.0
-LAG_WEIGHT = 0.1  # Of the newest innovation in their running mean.
-LAG_FORGETTING = 1.5  # The covariance grows by this in each slot that lags.
+# Both tests are chi-square with two degrees of freedom: false-alarm probability e^(-threshold/2).
+NIS_THRESHOLD = 25.0
+MEAN_THRESHOLD = 14.0
+MEAN_WEIGHT = 0.1  # The newest innovation's weight in the exponential mean.
+FADING = 1.5  # Fading memory: the covariance grows by this in each slot whose mean fails its test.
 
-# The gate: a path may lie this far from its track's prediction, beside its own deviations.
-GATE_SIGMAS = 5.0
+# The validation gate: how far a path may lie from a track's prediction is the sum of these terms.
+GATE_SIGMAS = 5.0  # Times the path's standard deviation.
 MOST_GATE_STD_DEG = 3.0  # Or a path at the rim, whose angle is unknown, would fit every track.
 GATE_DEG = 1.0
 TURN_DPS = 400.0  # The sharpest turn between two slots, up to MOST_TURN_DEG.
 MOST_TURN_DEG = 10.0
 UNSEEN_DPS = 30.0  # How fast the gate of a coasting track widens.
 
-# Paths this close may be estimated as one. Its error repeats from slot to slot instead of
-# averaging out, so it counts several times over.
-BLEND_DEG = 0.5
-BLEND_SIGMAS = 3.0
+# Paths this close may be unresolved, and give one merged measurement. Its error repeats from slot
+# to slot instead of averaging out, so its standard deviation grows by several times the distance.
+MERGED_DEG = 0.5
+MERGED_INFLATION = 3.0
+
+LEAST_STD_DEG, MOST_STD_DEG = 1e-6, 90.0  # A path reports 0 without noise, and infinity at the rim.
+MOST_CORRELATION = 0.99999  # At 1, the measurement covariance R would be singular.
+ROUNDING = 1e-12  # This share of P keeps S definite where a long interval leaves R far below P.
 
 FILTER = np.dtype(
     [
         ("state", np.float64, 6),
         ("covariance", np.float64, (6, 6)),
         ("gain", np.float64, (6, 2)),
-        ("lag", np.float64, 2),
+        ("mean_innovation", np.float64, 2),
         ("unseen_s", np.float64),
         ("path", np.int64),
     ]
@@ -90,10 +94,9 @@ def predict(track: np.void, dt_s: float) -> None:
 def innovation(track: np.void, path: np.void) -> tuple[float, float, float, float, float]:
     """The whitened innovation ``L^-1 (z - H x)``, then L00, L10, L11 of ``L L^T = H P H^T + R``."""
     x, p = track["state"], track["covariance"]
-    # The share of P keeps S definite where a long interval leaves R below P's rounding.
-    l00 = math.sqrt(p[0, 0] * (1 + 1e-12) + path["az_std"] ** 2)
+    l00 = math.sqrt(p[0, 0] * (1 + ROUNDING) + path["az_std"] ** 2)
     l10 = (p[0, 1] + path["correlation"] * path["az_std"] * path["el_std"]) / l00
-    l11 = math.sqrt(p[1, 1] * (1 + 1e-12) + path["el_std"] ** 2 - l10 * l10)
+    l11 = math.sqrt(p[1, 1] * (1 + ROUNDING) + path["el_std"] ** 2 - l10 * l10)
     w0 = (path["az"] - x[0]) / l00
     return w0, (path["el"] - x[1] - l10 * w0) / l11, l00, l10, l11
 
@@ -101,29 +104,29 @@ def innovation(track: np.void, path: np.void) -> tuple[float, float, float, floa
 @inner_kernel
 def correct(track: np.void, path: np.void) -> None:
     """The Kalman update, ``x += G w`` and ``P -= G G^T`` with ``G = P H^T L^-T``."""
-    x, p, gain, lag = track["state"], track["covariance"], track["gain"], track["lag"]
+    x, p, gain, mean = track["state"], track["covariance"], track["gain"], track["mean_innovation"]
     w0, w1, l00, l10, l11 = innovation(track, path)
-    lag[0] += LAG_WEIGHT * (w0 - lag[0])
-    lag[1] += LAG_WEIGHT * (w1 - lag[1])
-    forgetting = 1.0
-    if w0 * w0 + w1 * w1 > JOLT:
-        # A turn or a jump; the next slot tells which. Until then, follow the path itself.
+    mean[0] += MEAN_WEIGHT * (w0 - mean[0])
+    mean[1] += MEAN_WEIGHT * (w1 - mean[1])
+    fading = 1.0
+    if w0 * w0 + w1 * w1 > NIS_THRESHOLD:
+        # A turn or a jump; the next slot tells which. Inflating P makes the track follow the path.
         miss = (path["az"] - x[0]) ** 2 + (path["el"] - x[1]) ** 2
         for axis in range(2):
             p[axis, axis] += miss
             p[axis + 2, axis + 2] += RATE_STD_DPS**2
             p[axis + 4, axis + 4] += ACCELERATION_STD_DPS2**2
-            lag[axis] = 0.0
+            mean[axis] = 0.0
         w0, w1, l00, l10, l11 = innovation(track, path)
-    elif lag[0] ** 2 + lag[1] ** 2 > LAG * LAG_WEIGHT / (2 - LAG_WEIGHT):
-        forgetting = LAG_FORGETTING
+    elif mean[0] ** 2 + mean[1] ** 2 > MEAN_THRESHOLD * MEAN_WEIGHT / (2 - MEAN_WEIGHT):
+        fading = FADING
     for i in range(6):
         gain[i, 0] = p[i, 0] / l00
         gain[i, 1] = (p[i, 1] - l10 * gain[i, 0]) / l11
         x[i] += gain[i, 0] * w0 + gain[i, 1] * w1
     for i in range(6):
         for j in range(i + 1):
-            p[i, j] = forgetting * (p[i, j] - gain[i, 0] * gain[j, 0] - gain[i, 1] * gain[j, 1])
+            p[i, j] = fading * (p[i, j] - gain[i, 0] * gain[j, 0] - gain[i, 1] * gain[j, 1])
             p[j, i] = p[i, j]
 
 
@@ -133,8 +136,8 @@ def likeliest_pair(
 ) -> tuple[int, int]:
     """The free track and free path, inside the gate, that fit best; or (-1, -1).
 
-    The likelihood is Student's t, so that a sharp track keeps a path that has just jolted from a
-    vague track further off.
+    The likelihood is Student's t. With its heavy tails, a path that has turned suddenly stays with
+    its own precise track, where a Gaussian would give it to an uncertain track further off.
     """
     gate_deg = GATE_DEG + min(TURN_DPS * abs(dt_s), MOST_TURN_DEG)
     least, pair = math.inf, (-1, -1)
@@ -157,17 +160,14 @@ def likeliest_pair(
 
 
 @inner_kernel
-def allow_for_blend(filters: Records, tracks: int, path: np.void) -> None:
-    """Distrust a path beside a track that found none: it may be two crossing paths seen as one.
-
-    Such a blend lies between the two, and a track that followed it would lose its own rate.
-    """
+def inflate_if_merged(filters: Records, tracks: int, path: np.void) -> None:
+    """Distrust a path beside a track that found none: it may lie between two crossing paths."""
     for i in range(tracks):
         x = filters[i]["state"]
         apart_deg = math.sqrt((path["az"] - x[0]) ** 2 + (path["el"] - x[1]) ** 2)
-        if filters[i]["path"] < 0 and apart_deg < BLEND_DEG:
-            path["az_std"] += BLEND_SIGMAS * apart_deg
-            path["el_std"] += BLEND_SIGMAS * apart_deg
+        if filters[i]["path"] < 0 and apart_deg < MERGED_DEG:
+            path["az_std"] += MERGED_INFLATION * apart_deg
+            path["el_std"] += MERGED_INFLATION * apart_deg
 
 
 @kernel
@@ -179,16 +179,16 @@ def step(
     dt_s: float,
     report: NDArray[np.float64],
 ) -> int:
-    """Predict, pair and correct; start a filter for each path left over, and fill ``report``.
+    """Predict, associate and correct; start a filter for each path left over, and fill ``report``.
 
     Filters beyond ``tracks`` must be all zero. Returns how many tracks there now are.
     """
     for j in range(paths):
         path = measured[j]
-        # At the rim of the field of view a deviation is infinite, and without noise it is zero.
-        path["az_std"] = max(path["az_std"], 1e-6) if path["az_std"] < 90 else 90.0
-        path["el_std"] = max(path["el_std"], 1e-6) if path["el_std"] < 90 else 90.0
-        path["correlation"] = 0.99999 * path["correlation"] if abs(path["correlation"]) <= 1 else 0
+        az_std, el_std, correlation = path["az_std"], path["el_std"], path["correlation"]
+        path["az_std"] = max(az_std, LEAST_STD_DEG) if az_std < MOST_STD_DEG else MOST_STD_DEG
+        path["el_std"] = max(el_std, LEAST_STD_DEG) if el_std < MOST_STD_DEG else MOST_STD_DEG
+        path["correlation"] = MOST_CORRELATION * correlation if abs(correlation) <= 1 else 0
         path["taken"] = not abs(path["az"]) + abs(path["el"]) < math.inf
     for i in range(tracks):
         predict(filters[i], dt_s)
@@ -203,7 +203,7 @@ def step(
     for i in range(tracks):
         if filters[i]["path"] >= 0:
             path = measured[filters[i]["path"]]
-            allow_for_blend(filters, tracks, path)
+            inflate_if_merged(filters, tracks, path)
             correct(filters[i], path)
 
     for j in range(paths):
@@ -220,14 +220,12 @@ def step(
 
     for i in range(tracks):
         track = filters[i]
-        # A track is as sure as its path at least, which P forgets to rounding over long slots.
-        path = measured[track["path"]]
-        most_std_deg = (path["az_std"], path["el_std"]) if track["path"] >= 0 else (90.0, 90.0)
+        # A track is at least as precise as its path, but over long slots P loses that to rounding.
+        path, seen = measured[track["path"]], track["path"] >= 0
+        most_deg = (path["az_std"], path["el_std"]) if seen else (MOST_STD_DEG, MOST_STD_DEG)
         for axis in range(2):
             report[i, axis] = min(max(track["state"][axis], -90.0), 90.0)
-            report[i, axis + 2] = min(
-                math.sqrt(track["covariance"][axis, axis]), most_std_deg[axis]
-            )
+            report[i, axis + 2] = min(math.sqrt(track["covariance"][axis, axis]), most_deg[axis])
             report[i, axis + 4] = track["state"][axis + 2]
         report[i, 6] = track["unseen_s"]
         report[i, 7] = track["path"]
