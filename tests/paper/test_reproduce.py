@@ -7,8 +7,11 @@ import pytest
 
 from hdsrt.errors import InputError
 from hdsrt.paper import reproduce as reproducing
-from hdsrt.paper.checkpoints import FOLDER
+from hdsrt.paper.checkpoints import FOLDER, Checkpoints
+from hdsrt.paper.figures import FIGURES
 from hdsrt.paper.reproduce import reproduce
+from hdsrt.paper.trials import Batch
+from tests.support.needs import ROOT
 from tests.support.processes import HDSRT, run_hdsrt, running, wait_for
 
 Image = pytest.importorskip("PIL.Image")
@@ -98,3 +101,11 @@ def test_another_programs_figure_is_not_overwritten(tmp_path):
 def test_bad_options_are_named(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         reproduce(tmp_path, **options)
+
+
+def test_the_first_release_s_trials_are_found_under_their_names(monkeypatch):
+    """Another release's trials are redone on purpose, but no move of code may lose them."""
+    monkeypatch.setattr("hdsrt.paper.checkpoints.version", lambda _: "0.1.0")
+    checkpoints = Checkpoints(ROOT / "tests" / "fixtures" / "v1" / "reproduce")
+    outcome = checkpoints.load(Batch(FIGURES["fig6"].sweeps[0], 0, range(2)))
+    assert outcome.bounds.flat[0] == pytest.approx(0.00577527)

@@ -134,9 +134,9 @@ class Service:
         listener.status()
         return listener
 
-    def get(self, path):
+    def get(self, path, address=None):
         try:
-            with _DIRECT.open(f"http://{self.address}{path}", timeout=60) as response:
+            with _DIRECT.open(f"http://{address or self.address}{path}", timeout=60) as response:
                 return response.status, response.read().decode()
         except urllib.error.HTTPError as error:
             return error.code, ""
