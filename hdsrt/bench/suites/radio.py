@@ -1,11 +1,6 @@
-"""The share of one core that 8 channels at 10 MS/s take: the front end, and the whole driver."""
+"""The share of one core that the front end takes for 8 channels at 10 MS/s."""
 
-import json
-import shutil
-import subprocess
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -18,7 +13,6 @@ from hdsrt.model.layout import Layout
 from hdsrt.simulation.scenes import random_scene
 
 SAMPLE_RATE_HZ = 10e6
-_CHECKOUT = Path(__file__).parents[3]
 _LOOP_SLOTS = 16
 
 
@@ -26,18 +20,10 @@ def run(quick: bool) -> dict[str, float]:
     """A load is CPU time over the time that the samples span: below 1, one core keeps up."""
     slots = 300 if quick else 10_000
     frame = Frame.of(Layout(generate_codebook()), FrameSettings(), SAMPLE_RATE_HZ)
-    results = {
+    return {
         "front_end_load_cores": _load(frame, _loop(frame, snr_db=10), slots),
         "searching_load_cores": _load(frame, _loop(frame, snr_db=-100), slots),
     }
-    # The whole driver needs the test radio, which only a checkout with a compiler has.
-    device = _CHECKOUT / "tests" / "drivers" / "soapy" / "device.cpp"
-    if device.exists() and shutil.which("g++") and Path("/usr/include/SoapySDR").is_dir():
-        command = [sys.executable, "-m", "tests.drivers.soapy.speed", str(slots)]
-        output = subprocess.check_output(command, cwd=_CHECKOUT)
-        load = json.loads(output)["cpu_s_per_slot"] / frame.layout.slot_s
-        results["soapy_driver_load_cores"] = load
-    return results
 
 
 def _loop(frame: Frame, snr_db: float) -> list[Complexes]:

@@ -1,4 +1,4 @@
-"""CPU time of the SoapySDR driver for 8 channels at 10 MS/s; `hdsrt bench radio` runs this.
+"""The share of one core that the whole SoapySDR driver takes for 8 channels at 10 MS/s.
 
 python -m tests.drivers.soapy.speed SLOTS    # prints JSON
 """
@@ -60,7 +60,7 @@ def main():
         build_module(Path(name))
         os.environ["SOAPY_SDR_PLUGIN_PATH"] = name
         cpu_s = cpu_s_per_slot(Path(name), int(sink.stdout.readline()), int(sys.argv[1]))
-    print(json.dumps({"cpu_s_per_slot": cpu_s}))
+    print(json.dumps({"soapy_driver_load_cores": cpu_s / LAYOUT.slot_s}))
 
 
 if __name__ == "__main__":
