@@ -1,18 +1,10 @@
 """Reads text files as editors and spreadsheets save them."""
 
-import codecs
+import json
 import os
 from pathlib import Path
 
 from hdsrt.errors import InputError
-
-# UTF-32 first: its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_text(path: Path, *, most_bytes: int, fallback: str | None = None) -> str:
@@ -33,20 +25,11 @@ def read_text(path: Path, *, most_bytes: int, fallback: str | None = None) -> st
     if size > most_bytes:
         raise InputError(f"{path} is larger than the limit of {most_bytes:,} bytes")
     try:
-        text = data.decode(_encoding(data))
+        # By a byte-order mark, or by the zero bytes of a first character that is ASCII.
+        text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:
         if fallback is None:
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path}, line {line}: not UTF-8 text; save it as UTF-8") from error
         text = data.decode(fallback, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _encoding(data: bytearray) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Unmarked UTF-16 shows in the zero half of its first, ASCII, character.
-    if data[1:2] == b"\0":
-        return "utf-16-le"
-    return "utf-16-be" if data[:1] == b"\0" else "utf-8-sig"

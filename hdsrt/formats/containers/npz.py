@@ -1,7 +1,6 @@
 """NumPy's .npz and .npy, read in pieces where ``numpy.load`` would read a whole array."""
 
 import io
-import struct
 import tokenize
 import warnings
 import zipfile
@@ -21,7 +20,6 @@ from hdsrt.formats.containers.flat import (
 from hdsrt.formats.limits import check_expansion
 
 _MOST_HEADER_BYTES = 4096
-_LOCAL_HEADER = struct.Struct("<26xHH")
 # What zipfile raises for a damaged directory, beside its own BadZipFile.
 _ZIP_ERRORS = (NotImplementedError, RuntimeError, ValueError, OverflowError)
 
@@ -66,8 +64,9 @@ class _ZippedArray(_NpyArray):
     def __init__(
         self, name: str, stream: IO[bytes], member: zipfile.ZipInfo, file: IO[bytes]
     ) -> None:
+        # Opening a member has left the archive's file at that member's data.
+        self._member, self._file, self._start = member, file, file.tell()
         super().__init__(name, stream, member.file_size)
-        self._member, self._file = member, file
 
     def _gather(self, start: int, stop: int) -> Iterator[Numbers]:
         self._stream.seek(0)
@@ -80,10 +79,7 @@ class _ZippedArray(_NpyArray):
         # A zip member seeks by reading, so check its checksum once and then go round it.
         for _ in pieces:
             pass
-        self._file.seek(self._member.header_offset)
-        name_and_extra = sum(_LOCAL_HEADER.unpack(self._file.read(_LOCAL_HEADER.size)))
-        offset = self._file.tell() + name_and_extra + self._offset
-        yield from column_major_blocks(self._file, offset, *wanted)
+        yield from column_major_blocks(self._file, self._start + self._offset, *wanted)
 
 
 class Npz(Container):
