@@ -17,7 +17,7 @@ from .model.beams import beam_weights as beam_weights
 from .model.bounds import digital_bound_deg as digital_bound_deg
 from .model.bounds import hybrid_bound_deg as hybrid_bound_deg
 from .model.codebook import Codebook as Codebook
-from .model.geometry import FieldOfView as FieldOfView
+from .model.directions import FieldOfView as FieldOfView
 from .model.geometry import Panel as Panel
 from .model.layout import Layout as Layout
 from .model.scene import Scene as Scene

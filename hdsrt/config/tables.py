@@ -17,7 +17,7 @@ from pydantic import (
 
 from hdsrt.estimation.methods import MAX_MISFIT, METHODS, MOST_PATHS, UnknownPhase
 from hdsrt.model.architectures import Architecture
-from hdsrt.model.geometry import FieldOfView
+from hdsrt.model.directions import FieldOfView
 from hdsrt.transport import sockets
 
 PANEL_KEYS = {"nx", "nz", "spacing"}

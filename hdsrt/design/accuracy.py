@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from hdsrt.estimation.music.search import phasors
 from hdsrt.model.arrays import Complexes, Reals
-from hdsrt.model.geometry import FieldOfView, Panel
+from hdsrt.model.directions import FieldOfView
+from hdsrt.model.geometry import Panel, line_steering
 
 # The bound ripples from one beam width to the next, so its worst needs several points in each.
 POINTS_PER_BEAM = 4
@@ -84,8 +84,8 @@ def _products(panel: Panel, combiner: Complexes, az_deg: Reals, el_deg: Reals) -
 
     products = np.empty((3, 3, len(el_deg), len(az_deg)), dtype=np.complex128)
     for index, cycles in enumerate(panel.cycles(az_deg, el_deg[:, None])):
-        along_x = phasors(cycles[0, 1], np.arange(-nz, nz)) @ terms
-        products[:, :, index] = along_x @ phasors(cycles[:, 0], np.arange(-nx, nx)).T
+        along_x = line_steering(cycles[0, 1], np.arange(-nz, nz)) @ terms
+        products[:, :, index] = along_x @ line_steering(cycles[:, 0], np.arange(-nx, nx)).T
     return products
 
 

@@ -11,7 +11,7 @@ from hdsrt.design.ambiguity import widest_spacing, worst_sidelobe_db
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Reals
 from hdsrt.model.codebook import Codebook
-from hdsrt.model.geometry import FieldOfView
+from hdsrt.model.directions import FieldOfView
 from hdsrt.model.whitening import Whitening
 
 REFERENCE_FIELD = FieldOfView((-60.0, 60.0), (-60.0, 60.0))
@@ -42,7 +42,8 @@ class Assessment:
 
     def __init__(self, codebook: Codebook, task: Task) -> None:
         self.codebook, self.task = codebook, task
-        panel, whitening = codebook.panel, Whitening.of(codebook)
+        panel, whitening = codebook.uniform_panel("a design"), Whitening.of(codebook)
+        self.panel = panel
         self._rank = whitening.rank
         self._combiner = whitening.apply(codebook.combiner).reshape(-1, panel.nz, panel.nx)
         self._az_deg, self._el_deg = angle_grid(panel, task.field)
@@ -50,7 +51,7 @@ class Assessment:
 
     def predict(self, az_deg: Reals, el_deg: Reals) -> Prediction:
         energy = self.task.streams * 10 ** (self.task.snr_db / 10)
-        return predict(self.codebook.panel, self._combiner, energy, az_deg, el_deg)
+        return predict(self.panel, self._combiner, energy, az_deg, el_deg)
 
     @cached_property
     def prediction(self) -> Prediction:
@@ -59,7 +60,7 @@ class Assessment:
 
     @cached_property
     def sidelobe_db(self) -> float:
-        return worst_sidelobe_db(self.codebook.panel, self._combiner, self._cycles)
+        return worst_sidelobe_db(self.panel, self._combiner, self._cycles)
 
     @cached_property
     def threshold_snr_db(self) -> float:
@@ -77,7 +78,7 @@ class Assessment:
         )
 
     def warnings(self) -> list[str]:
-        panel, found = self.codebook.panel, []
+        panel, found = self.panel, []
         widest = widest_spacing(panel, self._cycles)
         if panel.spacing >= widest:
             found.append(

@@ -12,7 +12,8 @@ from hdsrt.errors import InputError
 from hdsrt.formats import limits
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.codebook import Codebook
-from hdsrt.model.geometry import FieldOfView, Panel
+from hdsrt.model.directions import FieldOfView
+from hdsrt.model.geometry import Panel
 
 MOST_PILOTS = 256
 

@@ -86,7 +86,7 @@ def as_map(assessment: Assessment) -> "Figure":
 
 
 def _heading(assessment: Assessment) -> str:
-    codebook, task, panel = assessment.codebook, assessment.task, assessment.codebook.panel
+    codebook, task, panel = assessment.codebook, assessment.task, assessment.panel
     return (
         f"{panel.nx}x{panel.nz} at {panel.spacing:g} wavelengths, {codebook.chains} chains, "
         f"{codebook.pilots} pilots, {task.streams} symbols, one path at {task.snr_db:g} dB"

@@ -1,4 +1,4 @@
-"""Thresholds that tell a path from noise, and from the echo of an imperfect array."""
+"""Constant false-alarm thresholds that tell a path from noise, and from an array's own error."""
 
 import math
 from functools import lru_cache
@@ -6,64 +6,78 @@ from typing import NamedTuple
 
 from scipy.special import betainccinv
 
-from hdsrt.model.geometry import Panel
+from hdsrt.model.manifold import Manifold
 
-# The chance per slot that noise, or a calibration error, is reported as a path.
+# The probability per slot that noise, or a calibration error, is reported as a path.
 FALSE_REPORT = 1e-4
-# The chance per slot that it is tried as one. A path's merit shows only once the others are
+# The probability per slot that it is tried as one. A path's merit shows only once the others are
 # fitted too, so admission is lenient, and the strict test comes last.
 FALSE_TRIAL = 0.05
-# The chance that a wrong direction fits as well as one that is trusted, where rows are few.
+# The probability that a wrong direction fits as well as one that is trusted, where rows are few.
 FALSE_DIRECTION = 0.01
-# A continuous search has about this many independent tries per element and axis at such heights.
-_TRIES_PER_ELEMENT = 4
+# At such heights, a continuous search has about this many independent tries per resolution cell.
+_TRIES_PER_RESOLUTION = 4
+# Free phases never fit all of a slot; this cap keeps the Beta distribution's second shape positive.
+_MOST_REACHED = 0.9
+
+
+class SearchSpace(NamedTuple):
+    """What the tests need of a manifold: how many chances it gives noise, and where it wraps."""
+
+    tries: float
+    elements: int
+    periods: tuple[float, ...]
+
+    @classmethod
+    def of(cls, manifold: Manifold) -> "SearchSpace":
+        parameters = manifold.parameters
+        tries = math.prod(max(_TRIES_PER_RESOLUTION * p.span / p.resolution, 1) for p in parameters)
+        return cls(tries, manifold.elements, tuple(p.period for p in parameters))
 
 
 class Thresholds(NamedTuple):
-    """Least shares for one path, of ``gain / (gain + ...)``.
+    """Least shares for one path, of ``glrt / (glrt + ...)``.
 
     Attributes:
         of_residual: against the whole residual. For noise this is Beta distributed, whatever the
-            noise power, with shapes ``streams`` and ``streams * (rows left)``.
-        of_spill: against the residual along the path's own signal. A calibration error leaves a
-            copy of a strong path's signal with a random signature over the rows, of which a ghost
-            can explain only a Beta(1, rows left) share.
+            noise power, with shapes ``snapshots`` and ``snapshots * (rows left)``.
+        of_residual_along: against the residual along the path's own signal. A calibration error
+            leaves a copy of a strong path's signal with a random signature over the rows, of which
+            a ghost can explain only a Beta(1, rows left) share.
     """
 
     of_residual: float
-    of_spill: float
+    of_residual_along: float
 
 
 @lru_cache(maxsize=4096)
-def thresholds(panel: Panel, rows_left: int, streams: int, chance: float) -> Thresholds:
+def thresholds(
+    space: SearchSpace, rows_left: int, snapshots: int, false_alarm: float
+) -> Thresholds:
     """For a path whose fit leaves ``rows_left`` dimensions to the residual."""
-    per_try = chance / _tries(panel)
+    per_try = false_alarm / space.tries
     # Errors of the elements span no more dimensions than there are elements.
-    spanned = max(1.0, 1 / (1 / rows_left + 1 / panel.elements))
+    spanned = max(1.0, 1 / (1 / rows_left + 1 / space.elements))
     return Thresholds(
-        float(betainccinv(streams, streams * rows_left, per_try)), 1 - per_try ** (1 / spanned)
+        float(betainccinv(snapshots, snapshots * rows_left, per_try)), 1 - per_try ** (1 / spanned)
     )
 
 
 @lru_cache(maxsize=1024)
-def phased_threshold(panel: Panel, rows: int, streams: int, phases: int) -> float:
+def phased_threshold(space: SearchSpace, rows: int, snapshots: int, phases: int) -> float:
     """The least share of a slot that paths must explain when ``phases`` phases were free too.
 
-    Free phases let noise reach the top eigenvalue of a ``phases`` by ``streams`` matrix.
+    Free phases let noise reach the top eigenvalue of a ``phases`` by ``snapshots`` matrix.
     """
-    size = rows * streams
-    reached = min((math.sqrt(streams) + math.sqrt(phases)) ** 2, 0.9 * size)
-    return float(betainccinv(reached, size - reached, FALSE_REPORT / _tries(panel)))
+    size = rows * snapshots
+    reached = min((math.sqrt(snapshots) + math.sqrt(phases)) ** 2, _MOST_REACHED * size)
+    return float(betainccinv(reached, size - reached, FALSE_REPORT / space.tries))
 
 
-def noise_edge(rows: int, streams: int) -> float:
+def noise_edge(rows: int, snapshots: int) -> float:
     """The top eigenvalue of a noise matrix over the sum of its others (Marchenko and Pastur).
 
     It is 0 for a single row or column, where there are no others to compare with.
     """
-    others = (rows - 1) * (streams - 1)
-    return (rows**0.5 + streams**0.5) ** 2 / others if others > 0 else 0.0
-
-
-def _tries(panel: Panel) -> int:
-    return math.prod(_TRIES_PER_ELEMENT * length for length in (panel.nx, panel.nz) if length > 1)
+    others = (rows - 1) * (snapshots - 1)
+    return (rows**0.5 + snapshots**0.5) ** 2 / others if others > 0 else 0.0

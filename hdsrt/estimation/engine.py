@@ -1,32 +1,33 @@
-"""The arithmetic that IMRD-MUSIC is made of, as an interface.
+"""The arithmetic of the estimator, as an interface.
 
 ``reference.ReferenceEngine`` does it in plain NumPy and ``kernels.engine.CompiledEngine`` quickly.
 All decisions are made above this interface, in ``fitting``, so the two cannot differ in those.
 
-With Y the whitened slot, (rows, streams), and B the whitened response to the current paths, the
-model is ``Y = B S + noise``, and the residual is ``R = Y - B B^+ Y``. Directions are in cycles.
-Energies are in units of the slot's own scale, so only their ratios mean anything.
+With Y the whitened slot, (rows, snapshots), and B the whitened response to the paths at theta, the
+model is ``Y = B S + noise``, and the residual is ``R = Y - B B^+ Y``. Energies are in units of the
+slot's own scale, so only their ratios mean anything.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.manifold import Theta
 from hdsrt.model.whitening import Whitening
-
-Cycles = tuple[float, float]
 
 # Power iteration stops once a step raises the eigenvalue by less than this share.
 POWER_SETTLED = 0.01
 # Enough steps for a path 3 dB above the noise's largest eigenvalue to emerge from a poor start.
 POWER_STEPS = 5
-# A separated vector is taken for a path if its best match has this share of its energy; chance
-# gives about 6 / rows.
+# A vector that ESPRIT separated is taken for a path if its best match has this share of its
+# energy; a random vector reaches about 6 / rows.
 LEAST_MATCH = 0.25
-# A Gauss-Newton step is cut to this share of the main lobe's half width, 1 / elements per axis.
+# A Gauss-Newton step is cut to this share of each parameter's resolution, to stay in the main lobe.
 LONGEST_STEP = 0.4
 # A step that promises less than this share of the residual is within the linear regime.
 LINEAR_STEP = 0.004
+# What a last step leaves undone may be this share of the noise power: a seventh of a deviation.
+LEFT_UNDONE = 0.01
 # Noise is never taken to be weaker than this share of the slot: single precision ends near there.
 NOISE_FLOOR = 1e-10
 # Added to the diagonals, as a share, so that coinciding paths and a common phase stay solvable.
@@ -35,72 +36,94 @@ RIDGE = 1e-6
 LEAST_ENERGY, MOST_ENERGY = 1e-24, 1e30
 
 
+class Observation(NamedTuple):
+    """One slot's samples, (pilots, chains, snapshots), which must not change while it is in use.
+
+    Attributes:
+        rank: how many of its rows are live.
+        most_paths: how many paths a model of these rows may hold.
+    """
+
+    samples: Complexes
+    whitening: Whitening
+    rank: int
+    is_partial: bool
+    most_paths: int
+
+
+class Phases(NamedTuple):
+    """``rows_rad`` (rows,) is taken off the rows' phases.
+
+    ``groups`` (unknowns, rows) has a one for each row of a group whose phase is to be estimated.
+    """
+
+    rows_rad: Reals
+    groups: Reals
+
+
 class PathFit(NamedTuple):
     """One path of a fit, with s its row of S and Gamma = B^H B.
 
     Attributes:
-        gain: by how much the residual would grow without the path, ``|s|^2 / Gamma^-1_ll``.
-        spill: the residual's energy along s. Noise leaves ``sigma^2`` per row there.
+        covariance: of theta per unit of noise power, row by row.
+        glrt: the generalised likelihood ratio statistic ``|s|^2 / Gamma^-1_ll``, which is by how
+            much the residual would grow without the path.
+        residual_along: the residual's energy along s. Noise leaves ``sigma^2`` per row there.
         energy: ``|s|^2``.
-        noise_gain: ``Gamma^-1_ll``, the power that unit noise adds to each entry of s.
-        overlap: ``Gamma_ll Gamma^-1_ll``: 1 for a path on its own, large beside another.
-        var_x, cov_xz, var_z: covariance of the cycles per unit of noise power.
+        inflation: the variance inflation ``Gamma_ll Gamma^-1_ll``: 1 for a path on its own, large
+            beside another.
     """
 
-    cycles_x: float
-    cycles_z: float
-    gain: float
-    spill: float
+    theta: Theta
+    covariance: Sequence[float]
+    glrt: float
+    residual_along: float
     energy: float
-    noise_gain: float
-    overlap: float
-    var_x: float
-    cov_xz: float
-    var_z: float
+    inflation: float
 
 
 class Fit(NamedTuple):
-    """Paths, ``|R|^2`` and ``|Y|^2``."""
+    """Paths, ``|R|^2``, ``|Y|^2``, and the phases as refined.
+
+    Attributes:
+        remainder: R, or what the engine that made this fit needs to form it again.
+    """
 
     paths: list[PathFit]
     residual: float
     total: float
+    phases: Phases | None
+    remainder: Any
 
     @property
-    def cycles(self) -> list[Cycles]:
-        return [path[:2] for path in self.paths]
+    def thetas(self) -> list[Theta]:
+        return [path.theta for path in self.paths]
+
+
+class Principal(NamedTuple):
+    """R's largest eigenvalue, the energy beyond ``vectors``, and these, (count, rows), whitened."""
+
+    top: float
+    rest: float
+    vectors: Complexes
 
 
 class Engine(Protocol):
-    """Holds one slot, and the residual of the latest fit to it."""
+    """Every result depends on the arguments alone. One instance serves one thread."""
 
-    def load(self, samples: Complexes, whitening: Whitening) -> bool:
-        """Take a slot, (pilots, chains, streams), with no paths and no unknown phases.
+    def accepts(self, observation: Observation) -> bool:
+        """False if a live row's energy is out of range or NaN; the slot is then unusable."""
 
-        Returns False if a live row's energy is out of range or NaN; the slot is then unusable.
-        """
+    def esprit(self, observation: Observation, most: int) -> list[Theta]:
+        """Up to ``most`` directions by ESPRIT on the shift pair (eqs. 38, 39), aliases resolved."""
 
-    def rotate(self, known_rad: Reals, groups: Reals) -> None:
-        """Take ``known_rad`` (rows,) off the rows' phases, and drop all paths.
+    def refine(
+        self, observation: Observation, start: Sequence[Theta], steps: int, phases: Phases | None
+    ) -> Fit:
+        """Deterministic maximum likelihood: at most ``steps`` of variable projection on |R|^2."""
 
-        ``groups`` (unknowns, rows) has a one for each row of a group whose phase ``refine`` is to
-        estimate with the angles.
-        """
+    def principal(self, fit: Fit, count: int) -> Principal:
+        """The first ``count`` left singular vectors of R, each times its singular value."""
 
-    def row_phases_rad(self) -> Reals:
-        """The phase that is now taken off each row."""
-
-    def closed_form(self, most: int) -> list[Cycles]:
-        """Up to ``most`` directions from the shift pair (eqs. 38, 39), aliases resolved."""
-
-    def refine(self, start: Sequence[Cycles], steps: int) -> Fit:
-        """Minimise ``|R|^2`` by at most ``steps`` Gauss-Newton steps from ``start``."""
-
-    def principal(self, count: int) -> tuple[float, float]:
-        """Find R's first ``count`` singular vectors; return the top eigenvalue and what is left."""
-
-    def principal_vector(self) -> Complexes:
-        """The first of those vectors, (rows,), whitened."""
-
-    def spectrum(self) -> Reals:
-        """Over the grid, the share of those vectors that a path in each cell would explain."""
+    def spectrum(self, observation: Observation, vectors: Complexes) -> Reals:
+        """Over the grid, the share of whitened ``vectors`` that a path in each cell explains."""

@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hdsrt.errors import InputError
+from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.methods import MAX_MISFIT, Options, UnknownPhase, build_method
 from hdsrt.estimation.results import Estimate
 from hdsrt.model.arrays import Bools, Complexes
-from hdsrt.model.geometry import FieldOfView
+from hdsrt.model.directions import FieldOfView
 from hdsrt.model.layout import Layout
 from hdsrt.model.pilots import despreader
 from hdsrt.simulation.channel import Receiver
@@ -50,7 +51,6 @@ class Estimator:
             max_paths=max_paths,
             max_misfit=max_misfit,
             unknown_phase=unknown_phase,
-            track=track,
             field_of_view=field_of_view,
             bias_correction=bias_correction,
             compiled=compiled,
@@ -61,12 +61,11 @@ class Estimator:
         self._despreader = (
             None if layout.pilot is None else despreader(layout.pilot).astype(np.complex64)
         )
-        self._tracker = None
+        self._memory = None
         if track:
             from hdsrt.estimation.tracking import Tracker
 
-            self._tracker = Tracker()
-        self._last_ns = 0
+            self._memory = StreamMemory(Tracker())
 
     def estimate(
         self, samples: ArrayLike, *, present: Bools | None = None, t_ns: int | None = None
@@ -87,26 +86,26 @@ class Estimator:
             present = np.asarray(present, dtype=bool)
             if present.shape != self._shape[:2]:
                 raise InputError(f"present has shape {present.shape}, expected {self._shape[:2]}")
-        estimate = self._method.solve(rows, present)
-        if self._tracker is not None:
-            self._last_ns = self._last_ns + int(self.layout.slot_s * 1e9) if t_ns is None else t_ns
+        memory = self._memory
+        estimate = self._method.solve(rows, present, memory)
+        if memory:
+            memory.last_ns = (
+                memory.last_ns + int(self.layout.slot_s * 1e9) if t_ns is None else t_ns
+            )
             trusted = () if estimate.status == "poor_fit" else estimate.paths
-            estimate.tracks = self._tracker.update(self._last_ns, trusted)
+            estimate.tracks = memory.tracker.update(memory.last_ns, trusted)
         return estimate
 
     def reset(self) -> None:
         """Forget earlier slots: their paths, learnt phases and tracks."""
-        self._method.reset()
-        if self._tracker is not None:
-            self._tracker.reset()
+        self._memory = self._memory and self._memory.restarted()
 
     def warm(self) -> None:
         """Compile and load all that a slot needs, so that the first real one is not late."""
         rng = np.random.default_rng(0)
         scene = random_scene(10.0, rng, streams=self.layout.streams)
         samples = Receiver(self.layout.codebook).observe(scene, rng, self.layout.pilot)
-        self._method.solve(self._despread(samples), None)
-        self._method.reset()
+        self._method.solve(self._despread(samples), None, None)
 
     def _despread(self, samples: ArrayLike) -> Complexes:
         try:

@@ -1,16 +1,17 @@
-"""The codebook's response on a coarse grid of directions, for searching."""
+"""The codebook's response on a coarse grid of the manifold, for searching."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.engine import Cycles
-from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.arrays import Bools, Complexes, Reals
 from hdsrt.model.codebook import Codebook
+from hdsrt.model.geometry import Panel
+from hdsrt.model.manifold import POINTS_PER_RESOLUTION, Theta
 from hdsrt.model.whitening import Whitening
 
-# Two cells per beam width lose a path at most 0.9 dB per axis, and start it inside its main lobe.
-OVERSAMPLING = 2
-# Lines along x are a multiple of this long, which suits the vector kernels.
+# Lines of cells are a multiple of this long, which suits the vector kernels.
 _LINE_MULTIPLE = 32
 # A direction that the codebook hears this much more weakly than its best is not searched.
 _DEAF = 1e-4
@@ -21,9 +22,10 @@ _SHORTLIST = 64
 
 
 class Grid:
-    """Cell ``(iz, ix)`` is the direction of ``(ix / shape[1], iz / shape[0])`` cycles.
+    """A manifold's search points as cells, in lines of equal length.
 
     Attributes:
+        points: (cells, parameters), each cell's theta.
         whitening: that of a whole slot.
         row_norm: (rows,), the norm of each row's weights; 1 for a row without any.
         response: (rows, cells), ``W^H a / row_norm``.
@@ -31,15 +33,14 @@ class Grid:
             favouring directions that the codebook hears well; 0 where no real direction lies.
     """
 
-    def __init__(self, codebook: Codebook) -> None:
-        panel = codebook.panel
-        self.shape = (
-            OVERSAMPLING * panel.nz if panel.nz > 1 else 1,
-            -(-OVERSAMPLING * panel.nx // _LINE_MULTIPLE) * _LINE_MULTIPLE,
-        )
-        if (entries := self.shape[0] * self.shape[1] * codebook.rows) > MOST_ENTRIES:
+    def __init__(self, codebook: Codebook, points: Reals, is_real: Bools) -> None:
+        """``points`` is (lines, length, parameters), and ``is_real`` (lines, length)."""
+        self.shape: tuple[int, int] = is_real.shape
+        self.points = points.reshape(is_real.size, -1)
+        self._parameters = codebook.panel.parameters
+        if (entries := is_real.size * codebook.rows) > MOST_ENTRIES:
             raise InputError(
-                f"a {panel.nx}x{panel.nz} panel with {codebook.rows} rows needs search tables of "
+                f"a {codebook.panel.description} with {codebook.rows} rows needs search tables of "
                 f"{entries:,} entries, beyond the limit of {MOST_ENTRIES:,}"
             )
         norm = np.sqrt(np.einsum("tqq->tq", codebook.noise_covariance).real)
@@ -48,20 +49,15 @@ class Grid:
 
         self.whitening = Whitening.of(codebook)
         whiten = self.whitening.whiten.astype(np.complex64)
-        response = np.empty((*norm.shape, self.shape[0] * self.shape[1]), dtype=np.complex64)
-        energy = np.zeros(response.shape[2], dtype=np.float32)
-        for t, weights in enumerate(codebook.weights):
-            rows = transform(weights.T.conj().reshape(-1, panel.nz, panel.nx), self.shape)
+        response = np.empty((*norm.shape, is_real.size), dtype=np.complex64)
+        energy = np.zeros(is_real.size, dtype=np.float32)
+        for t, rows in enumerate(self._responses(codebook)):
             energy += np.sum(np.abs(whiten[t] @ rows) ** 2, axis=0)
             response[t] = rows / norm[t, :, None].astype(np.float32)
         self.response: Complexes = response.reshape(codebook.rows, -1)
 
-        z, x = np.meshgrid(*map(np.fft.fftfreq, self.shape), indexing="ij")
-        visible = np.hypot(x, z) <= panel.spacing + 1 / min(n for n in self.shape if n > 1)
-        if panel.nx == 1:
-            visible &= x == 0
         heard = energy.reshape(self.shape)
-        usable = visible & (heard > _DEAF * heard.max())
+        usable = is_real & (heard > _DEAF * heard.max())
         self.weight: Reals = (usable / np.where(usable, heard, 1)).astype(np.float32)
 
     def row_scale(self, whitening: Whitening) -> Reals:
@@ -69,18 +65,61 @@ class Grid:
         scale: Reals = self.row_norm * np.sqrt(self.whitening.rank / max(whitening.rank, 1))
         return scale
 
-    def cell(self, cycles: Cycles) -> int:
-        """The flat index of the cell nearest a direction."""
+    def cell(self, theta: Theta) -> int:
+        """The flat index of the cell nearest a path."""
+        distance = np.zeros(len(self.points))
+        for parameter, apart in zip(self._parameters, (self.points - theta).T, strict=True):
+            apart = np.abs(apart) % parameter.period
+            distance += (np.minimum(apart, parameter.period - apart) / parameter.resolution) ** 2
+        return int(distance.argmin())
+
+    def theta(self, cell: int) -> Theta:
+        return tuple(self.points[cell].tolist())
+
+    def peak(self, spectrum: Reals) -> tuple[Theta, float]:
+        """Where a spectrum over the grid is highest, and its highest cell."""
+        cell = int(spectrum.argmax())
+        return self.theta(cell), spectrum.item(cell)
+
+    def partial_peak(self, spectrum: Reals, whitening: Whitening) -> tuple[Theta, float]:
+        """The highest cell, and its height, once each is weighed by the rows that are there."""
+        count = min(_SHORTLIST, spectrum.size)
+        cells = np.argpartition(spectrum.ravel(), -count)[-count:]
+        heard = whitening.apply(self.response[:, cells] * self.row_scale(whitening)[:, None])
+        error = np.sum(np.abs(heard) ** 2, axis=0) * self.weight.take(cells)
+        exact = spectrum.take(cells) / np.maximum(error, _DEAF)
+        return self.theta(int(cells[exact.argmax()])), float(exact.max())
+
+    def _responses(self, codebook: Codebook) -> Iterator[Complexes]:
+        """Each pilot's ``W_t^H a``, (chains, cells)."""
+        combiner = codebook.combiner.astype(np.complex64)
+        # A few lines at a time, since all steering vectors at once could fill the memory.
+        parts = np.array_split(self.points, -(-self.shape[0] // 8))
+        lines = [combiner @ codebook.panel.vectors(part, dtype=np.complex64).T for part in parts]
+        return iter(np.hstack(lines).reshape(codebook.pilots, codebook.chains, -1))
+
+
+class PanelGrid(Grid):
+    """Cell ``(iz, ix)`` has the spatial frequencies ``(ix / shape[1], iz / shape[0])``: an FFT."""
+
+    def __init__(self, codebook: Codebook, panel: Panel) -> None:
+        self._panel = panel
+        shape = (
+            POINTS_PER_RESOLUTION * panel.nz if panel.nz > 1 else 1,
+            -(-POINTS_PER_RESOLUTION * panel.nx // _LINE_MULTIPLE) * _LINE_MULTIPLE,
+        )
+        z, x = np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij")
+        visible = np.hypot(x, z) <= panel.spacing + 1 / min(n for n in shape if n > 1)
+        if panel.nx == 1:
+            visible &= x == 0
+        super().__init__(codebook, np.stack([x % 1, z % 1], axis=-1), visible)
+
+    def cell(self, theta: Theta) -> int:
         lines, length = self.shape
-        return round(cycles[1] * lines) % lines * length + round(cycles[0] * length) % length
+        return round(theta[1] * lines) % lines * length + round(theta[0] * length) % length
 
-    def cycles(self, cell: int) -> Cycles:
-        """The direction of the cell at a flat index."""
-        iz, ix = divmod(cell, self.shape[1])
-        return ix / self.shape[1], iz / self.shape[0]
-
-    def peak(self, spectrum: Reals) -> tuple[Cycles, float]:
-        """Where a spectrum over the grid is highest, between cells, and its highest cell."""
+    def peak(self, spectrum: Reals) -> tuple[Theta, float]:
+        """Between cells, by parabolic interpolation along each axis."""
         lines, length = self.shape
         iz, ix = divmod(int(spectrum.argmax()), length)
         at = spectrum.item
@@ -89,14 +128,19 @@ class Grid:
         z = iz + vertex(at(iz - 1, ix), top, at((iz + 1) % lines, ix))
         return (x / length, z / lines), top
 
-    def partial_peak(self, spectrum: Reals, whitening: Whitening) -> tuple[Cycles, float]:
-        """The highest cell, and its height, once each is weighed by the rows that are there."""
-        count = min(_SHORTLIST, spectrum.size)
-        cells = np.argpartition(spectrum.ravel(), -count)[-count:]
-        heard = whitening.apply(self.response[:, cells] * self.row_scale(whitening)[:, None])
-        error = np.sum(np.abs(heard) ** 2, axis=0) * self.weight.take(cells)
-        exact = spectrum.take(cells) / np.maximum(error, _DEAF)
-        return self.cycles(int(cells[exact.argmax()])), float(exact.max())
+    def _responses(self, codebook: Codebook) -> Iterator[Complexes]:
+        for weights in codebook.weights:
+            apertures = weights.T.conj().reshape(-1, self._panel.nz, self._panel.nx)
+            yield transform(apertures, self.shape)
+
+
+def build_grid(codebook: Codebook) -> Grid:
+    if isinstance(codebook.panel, Panel):
+        return PanelGrid(codebook, codebook.panel)
+    points = codebook.panel.search_points()
+    lines = -(-len(points) // _LINE_MULTIPLE)  # The last one is filled up with repeats.
+    cells = np.arange(lines * _LINE_MULTIPLE).reshape(lines, -1)
+    return Grid(codebook, points[cells % len(points)], cells < len(points))
 
 
 def transform(apertures: Complexes, shape: tuple[int, int]) -> Complexes:

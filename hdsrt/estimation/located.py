@@ -6,6 +6,7 @@ import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.estimation.fitting import Fitter
+from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.report import report
 from hdsrt.estimation.results import Estimate
@@ -20,31 +21,35 @@ class LocatingMethod(ABC):
     Deviations come from the likelihood's curvature, so they flatter a method that is off the bound.
     """
 
-    def __init__(self, codebook: Codebook, streams: int, options: Options) -> None:
+    def __init__(self, codebook: Codebook, snapshots: int, options: Options) -> None:
         if options.unknown_phase is not None:
             raise InputError(
                 "this method assumes one phase over all pilots and chains; "
                 "use imrd-music or ml with unknown phases"
             )
-        self.codebook, self.streams, self.options = codebook, streams, options
-        self._fitter = Fitter(codebook, streams, options)
+        self.codebook, self.snapshots, self.options = codebook, snapshots, options
+        self._fitter = Fitter(codebook, snapshots, options)
 
     @abstractmethod
     def locate(self, whitened: Complexes, whitening: Whitening, count: int) -> Reals:
-        """Up to ``count`` directions, (paths, 2) in cycles, from a slot of (rows, streams)."""
+        """Up to ``count`` thetas, (paths, parameters), from a slot of (rows, snapshots)."""
 
-    def solve(self, samples: Complexes, present: Bools | None) -> Estimate:
-        fitter = self._fitter
-        if not fitter.load(samples, present):
+    def solve(
+        self, samples: Complexes, present: Bools | None, memory: StreamMemory | None
+    ) -> Estimate:
+        fitter, options = self._fitter, self.options
+        observation = fitter.observe(samples, present)
+        if observation is None:
             return Estimate("no_signal")
-        count = self.options.paths or len(fitter.explain(fitter.closed_form()).fit.paths)
-        cycles = []
+        count = options.paths or len(
+            fitter.explain(observation, fitter.esprit(observation)).fit.paths
+        )
+        thetas = []
         if count:
-            whitening = fitter.whitening
-            rows = np.where(whitening.live[:, :, None], samples, 0).reshape(-1, self.streams)
-            located = self.locate(whitening.apply(rows), whitening, min(count, fitter.most_paths))
-            cycles = [(x, z) for x, z in located.tolist() if np.isfinite([x, z]).all()]
-        return report(fitter.assess(cycles), "search", fitter, self.options)
-
-    def reset(self) -> None:  # noqa: B027
-        """Slots are independent, so there is nothing to forget."""
+            whitening = observation.whitening
+            rows = np.where(whitening.live[:, :, None], samples, 0).reshape(-1, self.snapshots)
+            count = min(count, observation.most_paths)
+            located = self.locate(whitening.apply(rows), whitening, count)
+            thetas = located[np.isfinite(located).all(axis=1)].tolist()
+        explanation = fitter.assess(observation, thetas)
+        return report(explanation, "search", observation, self.codebook.panel, options)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Literal, Protocol, get_args
 
 from hdsrt.errors import InputError
+from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.results import Estimate
 from hdsrt.model.arrays import Bools, Complexes
 from hdsrt.model.codebook import Codebook
-from hdsrt.model.geometry import FieldOfView
+from hdsrt.model.directions import FieldOfView
 
 UnknownPhase = Literal["pilot", "chain", "both"]
 MOST_PATHS = 16
@@ -34,7 +35,6 @@ class Options:
     max_paths: int = 8
     max_misfit: float = MAX_MISFIT
     unknown_phase: UnknownPhase | None = None
-    track: bool = False
     field_of_view: FieldOfView | None = None
     bias_correction: bool = True
     compiled: bool = True
@@ -52,24 +52,24 @@ class Options:
 
 
 class Method(Protocol):
-    """Built as ``Method(codebook, streams, options)``, which refuses what it cannot serve."""
+    """Built as ``Method(codebook, snapshots, options)``, which refuses what it cannot serve."""
 
-    def solve(self, samples: Complexes, present: Bools | None) -> Estimate:
+    def solve(
+        self, samples: Complexes, present: Bools | None, memory: StreamMemory | None
+    ) -> Estimate:
         """Estimate one slot.
 
         Args:
-            samples: de-spread, complex64, C order, (pilots, chains, streams). Rows that are not
+            samples: de-spread, complex64, C order, (pilots, chains, snapshots). Rows that are not
                 present may hold anything. NaN or infinity in the others raises ``InputError``.
             present: (pilots, chains), or None when every row came.
+            memory: what the stream remembers, which is updated; None for a slot on its own.
         """
 
-    def reset(self) -> None:
-        """Forget earlier slots."""
 
-
-def build_method(name: str, codebook: Codebook, streams: int, options: Options) -> Method:
+def build_method(name: str, codebook: Codebook, snapshots: int, options: Options) -> Method:
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
     module, _, factory = METHODS[name].partition(":")
-    method: Method = getattr(importlib.import_module(module), factory)(codebook, streams, options)
+    method: Method = getattr(importlib.import_module(module), factory)(codebook, snapshots, options)
     return method

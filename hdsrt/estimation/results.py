@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from hdsrt.model.path import Path as Path
+
 Status = Literal["ok", "partial", "no_signal", "poor_fit"]
 Route = Literal["closed_form", "seeded", "search", "none"]
 Hint = Literal[
@@ -13,23 +15,6 @@ Hint = Literal[
     "too_few_rows",
     "unknown",
 ]
-
-
-@dataclass(slots=True)
-class Path:
-    """One path of one slot. An angle that a line array cannot see is None, with its deviation.
-
-    Attributes:
-        snr_db: the path's power over the noise at one antenna, per de-spread symbol.
-        az_el_correlation: correlation coefficient of the two angles' errors.
-    """
-
-    az_deg: float | None
-    el_deg: float | None
-    az_std_deg: float | None
-    el_std_deg: float | None
-    snr_db: float
-    az_el_correlation: float = 0.0
 
 
 @dataclass(slots=True)

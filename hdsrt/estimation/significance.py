@@ -2,60 +2,68 @@
 
 import math
 
-from hdsrt.estimation.detection import FALSE_DIRECTION, thresholds
+from hdsrt.estimation.detection import FALSE_DIRECTION, SearchSpace, thresholds
 from hdsrt.estimation.engine import Fit, PathFit
-from hdsrt.model.geometry import Panel
 
 # A path with this share of all that paths explain is more than a tolerable misfit can fake.
 _BEYOND_GHOSTS = 0.04
-# A spill of this many times what noise would leave shows that the array is in error.
-_CLEAR_SPILL = 1.5
-# A path that overlaps less than the first has no close neighbour. One that overlaps more than the
-# second has one within 1/30 of a beam width, and is that path again.
-_ALONE, _MOST_OVERLAP = 1.5, 300.0
+# A residual along a path's signal of this many times noise's shows that the array is in error.
+_CLEAR_ARRAY_ERROR = 1.5
+# A path whose variance inflation is below the first has no close neighbour. Above the second it
+# has one within 1/30 of a beam width, and is that path again.
+_ALONE, _MOST_INFLATION = 1.5, 300.0
+# Two paths are resolved from this many standard deviations apart.
+_RESOLVED = 3
 
 
-def insignificant(fit: Fit, panel: Panel, rank: int, streams: int, chance: float) -> list[PathFit]:
+def insignificant(
+    fit: Fit, space: SearchSpace, rank: int, snapshots: int, false_alarm: float
+) -> list[PathFit]:
     """The paths that noise, an imperfect array or a neighbour could have faked.
 
-    ``rank`` counts the slot's live rows, and ``chance`` is how often a fake may pass.
+    ``rank`` counts the slot's live rows, and ``false_alarm`` is how often a fake may pass.
     """
     rows_left = rank - len(fit.paths)
-    of_residual, of_spill = thresholds(panel, rows_left, streams, chance)
-    per_row, noise = fit.residual / rows_left, fit.residual / (rows_left * streams)
+    of_residual, of_residual_along = thresholds(space, rows_left, snapshots, false_alarm)
+    per_row, noise = fit.residual / rows_left, fit.residual / (rows_left * snapshots)
     beyond_ghosts = _BEYOND_GHOSTS * (fit.total - fit.residual)
     failing = []
     for path in fit.paths:
-        beats_noise = path.gain > of_residual * (path.gain + fit.residual)
+        beats_noise = path.glrt > of_residual * (path.glrt + fit.residual)
 
         # Any direction at all takes one row's worth of the residual. That share of the fitted
-        # signal is noise too, and hides as much of the spill.
-        above = path.gain - per_row
-        spill = path.spill * path.gain / above if above > 0 else math.inf
-        least = of_spill
-        if path.spill > _CLEAR_SPILL * noise * rows_left:
-            # An array's error is the same in every slot, so its ghost would be too: be surer.
-            least = thresholds(panel, rows_left, streams, chance**2).of_spill
-        beats_ghosts = above > least * (above + spill) or above > beyond_ghosts
+        # signal is noise too, and hides as much of the residual along it.
+        above = path.glrt - per_row
+        along = path.residual_along * path.glrt / above if above > 0 else math.inf
+        least = of_residual_along
+        if path.residual_along > _CLEAR_ARRAY_ERROR * noise * rows_left:
+            # An array's error is the same in every slot, so a ghost that passed once would pass in
+            # all of them and become a track. It therefore has to pass a much stricter test.
+            least = thresholds(space, rows_left, snapshots, false_alarm**2).of_residual_along
+        beats_ghosts = above > least * (above + along) or above > beyond_ghosts
 
-        is_own = path.overlap < _ALONE or _is_resolved(path, fit, noise)
+        is_own = path.inflation < _ALONE or _is_resolved(path, fit, space, noise)
         if not (beats_noise and beats_ghosts and is_own):
             failing.append(path)
     return failing
 
 
-def is_ambiguous(fit: Fit, panel: Panel, rank: int) -> bool:
+def is_ambiguous(fit: Fit, space: SearchSpace, rank: int) -> bool:
     """Whether a path fits no better than the best of all wrong directions might, on so few rows."""
-    least = thresholds(panel, rank - len(fit.paths), 1, FALSE_DIRECTION).of_residual
-    return any(path.gain < least * (path.gain + path.spill) for path in fit.paths)
+    least = thresholds(space, rank - len(fit.paths), 1, FALSE_DIRECTION).of_residual
+    return any(path.glrt < least * (path.glrt + path.residual_along) for path in fit.paths)
 
 
-def _is_resolved(path: PathFit, fit: Fit, noise: float) -> bool:
-    """Whether a path lies three deviations from every other; if not, two share one's work."""
-    return path.overlap < _MOST_OVERLAP and all(
-        math.remainder(path.cycles_x - other.cycles_x, 1) ** 2 / (path.var_x + other.var_x)
-        + math.remainder(path.cycles_z - other.cycles_z, 1) ** 2 / (path.var_z + other.var_z)
-        > 9 * noise
+def _is_resolved(path: PathFit, fit: Fit, space: SearchSpace, noise: float) -> bool:
+    """Whether a path lies clear of every other. If not, two of them share one path's signal."""
+    diagonal = len(space.periods) + 1
+    return path.inflation < _MOST_INFLATION and all(
+        sum(
+            math.remainder(path.theta[p] - other.theta[p], period) ** 2
+            / (path.covariance[p * diagonal] + other.covariance[p * diagonal])
+            for p, period in enumerate(space.periods)
+        )
+        > _RESOLVED**2 * noise
         for other in fit.paths
         if other is not path
     )

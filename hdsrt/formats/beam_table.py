@@ -57,7 +57,7 @@ def write_beam_table(
     path: Path | str, codebook: Codebook, phase_bits: int, *, overwrite: bool = False
 ) -> None:
     """Write CSV with a row per pilot, chain and element. Unusual moduli get a column."""
-    panel, steps = codebook.panel, 1 << phase_bits
+    panel, steps = codebook.uniform_panel("a beam table"), 1 << phase_bits
     tapered = _is_tapered(codebook)
     places = [f"{n},{n % panel.nx},{n // panel.nx}" for n in range(panel.elements)]
     with created(Path(path), overwrite=overwrite) as file:

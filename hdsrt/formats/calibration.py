@@ -19,8 +19,10 @@ from hdsrt.formats.element_columns import complex_column, element_axes, state_co
 from hdsrt.formats.tables import read_table
 from hdsrt.formats.text import read_text
 from hdsrt.model.arrays import Complexes
-from hdsrt.model.geometry import FieldOfView, Panel
+from hdsrt.model.directions import FieldOfView
+from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
+from hdsrt.model.manifold import Manifold
 
 # Cables and mixers drift with the room's temperature, which goes round in a day.
 STALE_AFTER_S = 24 * 3600
@@ -149,9 +151,11 @@ def read_calibration(path: Path | str, chains: int | None = None) -> Calibration
     )
 
 
-def read_element_gains(path: Path | str, panel: Panel) -> Complexes:
+def read_element_gains(path: Path | str, panel: Manifold) -> Complexes:
     """Each antenna's complex gain, (elements,), 0 for a dead one; from CSV, .npy, .npz or .mat."""
     path = Path(path)
+    if not isinstance(panel, Panel):
+        raise InputError(f"element gains need a uniform panel, not this {panel.description}")
     binary = path.suffix.lower() in (".npy", ".npz", ".mat")
     gains = _gains_in_array(path, panel) if binary else _gains_in_table(path, panel)
     if not (np.abs(gains) < 1e6).all():

@@ -53,7 +53,7 @@ def write_codebook(
     overwrite: bool = False,
 ) -> None:
     """Write MATLAB's format if the name ends in ``.mat``, and .npz otherwise."""
-    path, panel = Path(path), codebook.panel
+    path, panel = Path(path), codebook.uniform_panel("a codebook file")
     values = {
         VERSION_KEY: VERSION,
         "weights": codebook.weights,

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from hdsrt.errors import InputError
 from hdsrt.model.architectures import quantise_turns
 from hdsrt.model.arrays import Complexes, Ints, Reals
-from hdsrt.model.geometry import Panel
+from hdsrt.model.manifold import Manifold
 
 
-def beam_codes(panel: Panel, az_deg: float | None, el_deg: float | None, bits: int) -> Ints:
+def beam_codes(panel: Manifold, az_deg: float | None, el_deg: float | None, bits: int) -> Ints:
     """Each element's phase code for a beam at (az, el): shape (elements,), from 0 to 2**bits - 1.
 
     Code ``c`` stands for the weight ``exp(j 2 pi c / 2**bits)``, used as in a codebook: the chain
@@ -25,7 +25,7 @@ def beam_codes(panel: Panel, az_deg: float | None, el_deg: float | None, bits: i
 
 
 def beam_weights(
-    panel: Panel, az_deg: float | None, el_deg: float | None, bits: int | None = None
+    panel: Manifold, az_deg: float | None, el_deg: float | None, bits: int | None = None
 ) -> Complexes:
     """The same beam as weights of unit norm, (elements,). Without ``bits``, phases are exact."""
     turns = (
@@ -37,7 +37,9 @@ def beam_weights(
     return weights
 
 
-def array_gain_db(panel: Panel, weights: Complexes, az_deg: ArrayLike, el_deg: ArrayLike) -> Reals:
+def array_gain_db(
+    panel: Manifold, weights: Complexes, az_deg: ArrayLike, el_deg: ArrayLike
+) -> Reals:
     """``|w^H a|^2 / |w|^2``, the gain in SNR over one antenna, in the shape of the angles."""
     response = np.tensordot(weights.conj(), panel.steering(az_deg, el_deg), axes=1)
     with np.errstate(divide="ignore"):
@@ -45,9 +47,9 @@ def array_gain_db(panel: Panel, weights: Complexes, az_deg: ArrayLike, el_deg: A
     return gain_db
 
 
-def _turns(panel: Panel, az_deg: float | None, el_deg: float | None) -> Reals:
+def _turns(panel: Manifold, az_deg: float | None, el_deg: float | None) -> Reals:
     """The steering vector's phases, in turns."""
     az_deg, el_deg = az_deg or 0.0, el_deg or 0.0
     if not (abs(az_deg) <= 90 and abs(el_deg) <= 90):
         raise InputError(f"a beam's angles must be within +-90 degrees, not ({az_deg}, {el_deg})")
-    return panel.indices() @ panel.cycles(az_deg, el_deg)
+    return panel.phase_turns(panel.theta(az_deg, el_deg))

@@ -1,12 +1,17 @@
-"""Cramer-Rao bounds on the angles, for unknown deterministic S and unit noise at the antennas."""
+"""The deterministic Cramer-Rao bound: S is unknown, and the antennas have noise of unit power."""
+
+import dataclasses
 
 import numpy as np
 
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
-from hdsrt.model.geometry import Panel
+from hdsrt.model.manifold import Manifold
 from hdsrt.model.scene import Scene
 from hdsrt.model.whitening import Whitening
+
+# A central difference over this step gives d theta / d angle to about nine digits.
+_STEP_DEG = 1e-3
 
 
 def hybrid_bound_deg(codebook: Codebook, scene: Scene) -> Reals:
@@ -15,46 +20,52 @@ def hybrid_bound_deg(codebook: Codebook, scene: Scene) -> Reals:
     The noise covariance is block diagonal, ``W_t^H W_t`` per pilot: the full ``Phi Phi^H`` of
     eq. 43 would have every pilot hear the same noise. An angle that the panel cannot see is NaN.
     """
-    whitening = Whitening.of(codebook)
-    steering, slopes = _steering_and_slopes(codebook.panel, scene.angles_deg)
-    return _bound_deg(
-        codebook.panel,
-        whitening.apply(codebook.combiner @ steering),
-        whitening.apply(codebook.combiner @ slopes),
-        scene.signal,
-    )
+    return hybrid_bound(codebook, scene)[:, :2]
 
 
-def digital_bound_deg(panel: Panel, scene: Scene, pilots: int = 1) -> Reals:
+def hybrid_bound(codebook: Codebook, scene: Scene) -> Reals:
+    """The same, followed by any further parameters of the manifold: (paths, parameters)."""
+    columns = Whitening.of(codebook).apply(codebook.combiner @ _columns(codebook.panel, scene))
+    return _bound(codebook.panel, columns, scene.signal)
+
+
+def digital_bound_deg(panel: Manifold, scene: Scene, pilots: int = 1) -> Reals:
     """The same with a chain behind every element, over ``pilots`` repeats of S (eq. 48)."""
-    steering, slopes = _steering_and_slopes(panel, scene.angles_deg)
-    return _bound_deg(panel, steering, slopes, scene.signal * np.sqrt(pilots))
+    return _bound(panel, _columns(panel, scene), scene.signal * np.sqrt(pilots))[:, :2]
 
 
-def _steering_and_slopes(panel: Panel, angles_deg: Reals) -> tuple[Complexes, Complexes]:
-    """A, (elements, paths), and B = [dA/daz, dA/del] per radian, (elements, 2 paths) (eq. 44)."""
-    steering = panel.steering(angles_deg[:, 0], angles_deg[:, 1])
-    az, el = np.radians(angles_deg).T
-    if panel.nz == 1:
-        el = np.zeros_like(el)
-    x, z = 2 * np.pi * panel.spacing * panel.indices().T[:, :, None]
-    by_az = x * np.cos(az) * np.cos(el)
-    by_el = z * np.cos(el) - x * np.sin(az) * np.sin(el)
-    return steering, 1j * np.hstack([by_az * steering, by_el * steering])
+def theta_per_coordinate(manifold: Manifold, scene: Scene) -> Reals:
+    """``d theta / d (az_deg, el_deg, further parameters)``, (paths, parameters, coordinates)."""
+    jacobian = np.tile(np.eye(len(manifold.parameters)), (len(scene.angles_deg), 1, 1))
+    for axis, step_deg in enumerate(_STEP_DEG * np.eye(2)):
+        after, before = (
+            manifold.theta_of(dataclasses.replace(scene, angles_deg=scene.angles_deg + step))
+            for step in (step_deg, -step_deg)
+        )
+        jacobian[:, :, axis] = (after - before) / (2 * _STEP_DEG)
+    return jacobian
 
 
-def _bound_deg(panel: Panel, steering: Complexes, slopes: Complexes, signal: Complexes) -> Reals:
-    """Root of the diagonal of ``(2 Re[(B^H P_perp B) * (S S^H)^T])^-1``."""
-    paths = len(signal)
+def _columns(manifold: Manifold, scene: Scene) -> Complexes:
+    """``[A, dA/daz, dA/del, ...]``, (elements, (1 + parameters) paths) (eq. 44)."""
+    columns = manifold.vectors_and_slopes(manifold.theta_of(scene))
+    columns[1:] = np.einsum("lpc,pln->cln", theta_per_coordinate(manifold, scene), columns[1:])
+    return columns.reshape(-1, manifold.elements).T
+
+
+def _bound(manifold: Manifold, columns: Complexes, signal: Complexes) -> Reals:
+    """Root of the diagonal of ``(2 Re[(D^H P_perp D) * (S S^H)^T])^-1``, D being the slopes."""
+    paths, size = len(signal), len(manifold.parameters)
+    steering, slopes = columns[:, :paths], columns[:, paths:]
     outside = slopes - steering @ np.linalg.lstsq(steering, slopes)[0]
-    fisher = 2 * (outside.conj().T @ outside * np.tile(signal.conj() @ signal.T, (2, 2))).real
-    seen = np.repeat([panel.nx > 1, panel.nz > 1], paths)
-    variance = np.full(2 * paths, np.nan)
+    fisher = 2 * (outside.conj().T @ outside * np.tile(signal.conj() @ signal.T, (size, size))).real
+    seen = np.repeat([parameter.is_seen for parameter in manifold.parameters], paths)
+    variance = np.full(size * paths, np.nan)
     try:
         variance[seen] = np.diag(np.linalg.inv(fisher[np.ix_(seen, seen)]))
     except np.linalg.LinAlgError:
         variance[seen] = np.inf
     # Rounding can make the inverse of a singular matrix negative; no estimate exists there.
     variance[variance < 0] = np.inf
-    deviation_deg: Reals = np.degrees(np.sqrt(variance))
-    return deviation_deg.reshape(2, paths).T
+    deviation: Reals = np.sqrt(variance)
+    return deviation.reshape(size, paths).T

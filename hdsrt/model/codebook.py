@@ -10,18 +10,19 @@ from numpy.typing import ArrayLike
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.geometry import Panel
+from hdsrt.model.manifold import Manifold
 
 
 @dataclass(frozen=True, eq=False)
 class Codebook:
-    """Weights of shape (pilots, elements, chains) on a panel.
+    """Weights of shape (pilots, elements, chains) on a ``Panel``, or on any other manifold.
 
     During pilot ``t``, chain ``q`` outputs ``weights[t, :, q].conj() @ x``. A zero weight is an
     open switch or a dead element. One (pilot, chain) pair is a *row* of the observation matrix,
     at index ``t * chains + q``. The weights are held as a read-only complex64 copy.
     """
 
-    panel: Panel
+    panel: Manifold
     weights: Complexes
 
     def __post_init__(self) -> None:
@@ -30,7 +31,7 @@ class Codebook:
             raise InputError(f"weights must be numbers, not {given.dtype}")
         if given.ndim != 3 or given.shape[1] != panel.elements or given.size == 0:
             raise InputError(
-                f"weights have shape {given.shape}, but a {panel.nx}x{panel.nz} panel needs "
+                f"weights have shape {given.shape}, but a {panel.description} needs "
                 f"(pilots, {panel.elements}, chains)"
             )
         with np.errstate(over="ignore", invalid="ignore"):
@@ -54,6 +55,12 @@ class Codebook:
     def rows(self) -> int:
         return self.pilots * self.chains
 
+    def uniform_panel(self, user: str) -> Panel:
+        """The manifold as a ``Panel``; any other is refused in the name of ``user``."""
+        if not isinstance(self.panel, Panel):
+            raise InputError(f"{user} needs a uniform panel, not this {self.panel.description}")
+        return self.panel
+
     @cached_property
     def digest(self) -> str:
         """The first 16 hex digits of SHA-256 over the weights, as messages carry it."""
@@ -75,12 +82,12 @@ class Codebook:
         return np.stack([block.conj().T @ block for block in blocks])
 
     def response_at(self, cycles: Reals) -> Complexes:
-        """``W^H a``: cycles (paths, 2) in, (rows, paths) out."""
+        """``W^H a``: the manifold's parameters (paths, parameters) in, (rows, paths) out."""
         return self.combiner @ self.panel.steering_at(cycles)
 
     def response(self, az_deg: ArrayLike, el_deg: ArrayLike) -> Complexes:
         """``W^H a``: angles (paths,) in, (rows, paths) out."""
-        return self.response_at(self.panel.cycles(az_deg, el_deg))
+        return self.response_at(self.panel.theta(az_deg, el_deg))
 
     def with_gains(self, *, element: ArrayLike = 1.0, chain: ArrayLike = 1.0) -> "Codebook":
         """The codebook that hardware with these complex gains really applies.

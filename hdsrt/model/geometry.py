@@ -1,61 +1,38 @@
-"""The panel and its angle convention.
+"""The uniform rectangular array under plane waves.
 
-The panel lies in the x-z plane and looks along +y. A direction has three spellings:
-
-- angles, ``(az_deg, el_deg)``, which users see;
-- direction cosines, ``v = sin(az) cos(el)`` and ``u = sin(el)``;
-- cycles, ``spacing * (v, u)``: the phase advance per element along x and z. The array sees only
-  these, modulo 1, so the estimators work in them.
+Its parameters are the two spatial frequencies ``spacing * (v, u)``, in cycles per element along x
+and z. The array sees them only modulo 1.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from hdsrt.errors import InputError
-from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.arrays import Complexes, Ints, Reals, phasors
+from hdsrt.model.directions import FieldOfView, angles_deg, direction_cosines, path_at_cosines
+from hdsrt.model.manifold import POINTS_PER_RESOLUTION, Manifold, Parameter, Theta
+from hdsrt.model.path import Path
+
+# The variance of a direction cosine about which nothing is known: its whole range, squared.
+_UNKNOWN_VARIANCE = 4.0
 
 
-def direction_cosines(az_deg: ArrayLike, el_deg: ArrayLike) -> tuple[Reals, Reals]:
-    """Return ``(v, u) = (sin(az) cos(el), sin(el))``, broadcast to one shape."""
-    az, el = np.broadcast_arrays(np.radians(az_deg), np.radians(el_deg))
-    return np.sin(az) * np.cos(el), np.sin(el)
-
-
-def angles_deg(v: float, u: float) -> tuple[float, float]:
-    """Return ``(az_deg, el_deg)``; a point outside the unit disc moves to its rim."""
-    depth = math.sqrt(max(1.0 - v * v - u * u, 0.0))
-    return math.degrees(math.atan2(v, depth)), math.degrees(math.atan2(u, math.hypot(v, depth)))
-
-
-@dataclass(frozen=True)
-class FieldOfView:
-    """The angles, as (lowest, highest), in which a grating lobe is taken to be the real path."""
-
-    az_deg: tuple[float, float] = (-90.0, 90.0)
-    el_deg: tuple[float, float] = (-90.0, 90.0)
-
-    def __post_init__(self) -> None:
-        for name, (low, high) in (("az_deg", self.az_deg), ("el_deg", self.el_deg)):
-            if not -90 <= low < high <= 90:
-                raise InputError(
-                    f"field of view: {name} must rise within [-90, 90], not [{low}, {high}]"
-                )
-
-    def contains(self, az_deg: float, el_deg: float) -> bool:
-        return (
-            self.az_deg[0] <= az_deg <= self.az_deg[1]
-            and self.el_deg[0] <= el_deg <= self.el_deg[1]
-        )
+def line_steering(cycles: Reals, indices: Ints | Reals, dtype: DTypeLike = complex) -> Complexes:
+    """A uniform line's steering vector ``exp(j 2 pi cycles index)``, shape (..., indices)."""
+    return phasors(np.multiply.outer(cycles, indices), dtype)
 
 
 @dataclass(frozen=True)
-class Panel:
+class Panel(Manifold):
     """A uniform array of ``nx`` by ``nz`` elements, ``spacing`` wavelengths apart.
 
-    Element ``n = iz * nx + ix``. With ``nz = 1`` it is a line along x, and sees no elevation.
+    Element ``n = iz * nx + ix`` has ``a[n] = exp(+j 2 pi spacing (ix v + iz u))``. With ``nz = 1``
+    it is a line along x, and sees no elevation.
     """
 
     nx: int
@@ -72,8 +49,22 @@ class Panel:
     def elements(self) -> int:
         return self.nx * self.nz
 
+    @property
+    def description(self) -> str:
+        return f"{self.nx}x{self.nz} panel"
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return tuple(
+            Parameter(name, 1 / length if length > 1 else math.inf, span=1.0, period=1.0)
+            for name, length in (("cycles_x", self.nx), ("cycles_z", self.nz))
+        )
+
+    def theta(self, az_deg: ArrayLike, el_deg: ArrayLike) -> Reals:
+        return self.cycles(az_deg, el_deg)
+
     def cycles(self, az_deg: ArrayLike, el_deg: ArrayLike) -> Reals:
-        """Phase advance per element along x and z, shape (..., 2)."""
+        """The spatial frequencies along x and z, shape (..., 2)."""
         el_deg = el_deg if self.nz > 1 else np.zeros(np.shape(el_deg))
         return self.spacing * np.stack(direction_cosines(az_deg, el_deg), axis=-1)
 
@@ -82,16 +73,58 @@ class Panel:
         iz, ix = np.divmod(np.arange(self.elements, dtype=np.float64), self.nx)
         return np.stack([ix, iz], axis=-1)
 
-    def steering_at(self, cycles: Reals) -> Complexes:
-        """``a[n] = exp(+j 2 pi (ix, iz) . cycles)``: (..., 2) in, (elements, ...) out."""
-        along_x = np.exp(2j * np.pi * np.multiply.outer(np.arange(self.nx), cycles[..., 0]))
-        along_z = np.exp(2j * np.pi * np.multiply.outer(np.arange(self.nz), cycles[..., 1]))
-        steering: Complexes = along_z[:, None] * along_x[None]
-        return steering.reshape(self.elements, *cycles.shape[:-1])
+    def vectors(
+        self, theta: Reals, frequency_ratio: Reals | float = 1.0, dtype: DTypeLike = complex
+    ) -> Complexes:
+        """Phases count from element 0 at the carrier, and do not squint at the panel's centre."""
+        ratio = np.asarray(frequency_ratio)[..., None]
+        along_x, along_z = (
+            phasors(theta[..., [axis]] * _squinted(np.arange(length), length, ratio), dtype)
+            for axis, length in enumerate((self.nx, self.nz))
+        )
+        vectors: Complexes = along_z[..., None] * along_x[..., None, :]
+        return vectors.reshape(*vectors.shape[:-2], self.elements)
 
-    def steering(self, az_deg: ArrayLike, el_deg: ArrayLike) -> Complexes:
-        """``a[n] = exp(+j 2 pi spacing (ix sin(az) cos(el) + iz sin(el)))``, (elements, ...)."""
-        return self.steering_at(self.cycles(az_deg, el_deg))
+    def vectors_and_slopes(
+        self, theta: Reals, frequency_ratio: Reals | float = 1.0, dtype: DTypeLike = complex
+    ) -> Complexes:
+        ratio, vectors = np.asarray(frequency_ratio), self.vectors(theta, frequency_ratio, dtype)
+        slopes = [
+            2j * np.pi * _squinted(index, length, ratio[..., None]) * vectors
+            for index, length in zip(self.indices().T, (self.nx, self.nz), strict=True)
+        ]
+        return np.stack([vectors, *slopes], dtype=dtype)
+
+    def phase_turns(self, theta: Reals) -> Reals:
+        """Exact, so that a phase half way between two codes is always rounded the same way."""
+        turns: Reals = theta @ self.indices().T
+        return turns
+
+    def search_points(self) -> Reals:
+        points = [POINTS_PER_RESOLUTION * n if n > 1 else 1 for n in (self.nx, self.nz)]
+        cycles = np.stack(np.meshgrid(*map(np.fft.fftfreq, points)), axis=-1).reshape(-1, 2)
+        return cycles.compress(np.hypot(*cycles.T) <= self.spacing + 1 / max(points), axis=0)
+
+    def to_path(
+        self, theta: Theta, covariance: Sequence[float], snr_db: float, view: FieldOfView | None
+    ) -> Path:
+        (x, z), (var_x, cov_xz, _, var_z) = theta, covariance
+        if var_x > 0 and var_x * var_z > cov_xz * cov_xz:
+            scale = self.spacing**-2
+            var_v, cov_vu, var_u = scale * var_x, scale * cov_xz, scale * var_z
+        else:  # The Hessian was singular to within rounding: the data does not hold this direction.
+            var_v, cov_vu, var_u = _UNKNOWN_VARIANCE, 0.0, _UNKNOWN_VARIANCE
+        if self.nx == 1:
+            x = var_v = cov_vu = 0.0
+        if self.nz == 1:
+            z = var_u = cov_vu = 0.0
+        v, u = self.unfold(x, z, view)
+        path = path_at_cosines(v, u, var_v, cov_vu, var_u, snr_db, self.spacing == 0.5)
+        if self.nx == 1:
+            path.az_deg = path.az_std_deg = None
+        if self.nz == 1:
+            path.el_deg = path.el_std_deg = None
+        return path
 
     def unfold(
         self, cycles_x: float, cycles_z: float, field_of_view: FieldOfView | None = None
@@ -117,3 +150,8 @@ class Panel:
             if math.hypot(*lobe) <= 1 and field_of_view.contains(*angles_deg(*lobe))
         ]
         return min(inside, key=lambda lobe: math.hypot(*lobe), default=(v, u))
+
+
+def _squinted(index: Ints | Reals, length: int, frequency_ratio: Reals) -> Reals:
+    """Element indices, stretched about the axis's centre as a frequency off the carrier sees it."""
+    return np.asarray(index + (frequency_ratio - 1) * (index - (length - 1) / 2))

@@ -1,4 +1,4 @@
-"""Finds the two chains whose weights are one another's copy, some rows up the panel (eq. 33)."""
+"""Finds the pair of chains that ESPRIT needs: equal weights, some rows apart (eq. 33)."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,11 @@ import numpy as np
 
 from hdsrt.model.arrays import Bools, Complexes
 from hdsrt.model.codebook import Codebook
+from hdsrt.model.geometry import Panel
 from hdsrt.model.whitening import Whitening
 
-# Dead elements and calibrated element gains make the copy inexact. The closed form only has to
-# land in the main lobe, so this much correlation is enough.
+# Dead elements and calibrated element gains make the copy inexact. ESPRIT only has to land
+# in the main lobe, so this much correlation is enough.
 LEAST_CORRELATION = 0.9
 
 
@@ -41,6 +42,8 @@ class ShiftPair:
 def find_shift_pair(codebook: Codebook) -> ShiftPair | None:
     """The best shift pair along z between neighbouring chains, if the weights hold one."""
     panel = codebook.panel
+    if not isinstance(panel, Panel):
+        return None
     # (chains, nz, pilots * nx), so that a product sums over everything but z.
     weights = codebook.weights.reshape(codebook.pilots, panel.nz, panel.nx, -1)
     slabs = weights.transpose(3, 1, 0, 2).reshape(codebook.chains, panel.nz, -1)

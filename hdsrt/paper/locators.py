@@ -12,7 +12,8 @@ from hdsrt.estimation.results import Path
 from hdsrt.model.architectures import Architecture, generate_codebook
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.codebook import Codebook
-from hdsrt.model.geometry import Panel, angles_deg
+from hdsrt.model.directions import angles_deg
+from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
 
 PATHS = 3
@@ -54,7 +55,7 @@ class Setting:
 def build_locator(method: str, layout: Layout) -> Locator:
     """The method, told the number of paths. One that cannot serve raises ``InputError``."""
     if method == DIGITAL:
-        return partial(_locate_digitally, layout.codebook.panel)
+        return partial(_locate_digitally, layout.codebook.uniform_panel(DIGITAL))
     estimator = Estimator(
         layout,
         paths=PATHS,

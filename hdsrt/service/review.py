@@ -27,7 +27,7 @@ def check_config(config: Config) -> list[str]:
     if problems:
         raise InputError("\n".join(problems))
 
-    codebook, panel, table = layout.codebook, layout.codebook.panel, config.service
+    codebook, panel, table = layout.codebook, layout.codebook.uniform_panel("check"), config.service
     return [
         f"array      {config.array.name}: {panel.nx}x{panel.nz} elements, "
         f"codebook {codebook.digest}",

@@ -72,7 +72,7 @@ class Receiver:
     def signal(self, scene: Scene, pilot: Complexes | None = None) -> Complexes:
         """``W_t^H A S P``, (pilots, chains, symbols); without P, already de-spread."""
         sent = scene.signal if pilot is None else scene.signal @ pilot
-        rows = self.codebook.response(scene.angles_deg[:, 0], scene.angles_deg[:, 1]) @ sent
+        rows = self.codebook.response_at(self.codebook.panel.theta_of(scene)) @ sent
         return rows.reshape(*self._colour.shape[:2], -1).astype(np.complex64)
 
     def observe(

@@ -9,7 +9,7 @@ import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Reals
-from hdsrt.model.geometry import direction_cosines
+from hdsrt.model.directions import unit_vectors, vector_angles_deg
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +36,6 @@ class Motion(Protocol):
 
     def at(self, t_s: Reals) -> Rays:
         """The channel at times of shape (times,)."""
-
-
-def unit_vectors(angles_deg: Reals) -> Reals:
-    """(az, el), shape (..., 2), as (x, y, z) in the panel's frame, shape (..., 3)."""
-    az_deg, el_deg = angles_deg[..., 0], angles_deg[..., 1]
-    v, u = direction_cosines(az_deg, el_deg)
-    return np.stack([v, np.cos(np.radians(az_deg)) * np.cos(np.radians(el_deg)), u], axis=-1)
-
-
-def vector_angles_deg(vectors: Reals) -> Reals:
-    """The inverse of ``unit_vectors``, at any length. Behind the panel, |az| is above 90."""
-    x, y, z = vectors[..., 0], vectors[..., 1], vectors[..., 2]
-    return np.stack([np.degrees(np.arctan2(x, y)), np.degrees(np.arctan2(z, np.hypot(x, y)))], -1)
 
 
 def received_snr_db(arrival_deg: Reals, snr_db: Reals) -> Reals:

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from hdsrt.model.arrays import Ints, Reals
-from hdsrt.simulation.motion import Rays, received_snr_db, vector_angles_deg
+from hdsrt.model.directions import vector_angles_deg
+from hdsrt.simulation.motion import Rays, received_snr_db
 
 # Rays of neighbouring steps are the same ray when their changes, in these units and added in
 # squares, stay below 1.

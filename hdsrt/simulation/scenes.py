@@ -4,7 +4,7 @@ import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Reals
-from hdsrt.model.geometry import direction_cosines
+from hdsrt.model.directions import direction_cosines
 from hdsrt.model.scene import Scene
 from hdsrt.simulation.channel import Transmitter
 

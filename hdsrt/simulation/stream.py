@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.arrays import Complexes, Reals, phasors
 from hdsrt.model.layout import Layout
 from hdsrt.model.scene import Scene
 from hdsrt.simulation.channel import Receiver, Transmitter
@@ -60,7 +60,7 @@ class Simulation:
         if channel.doppler_hz.any():
             turns = channel.doppler_hz[:, None] * self.hardware.symbol_s
             response = channel.response.reshape(pilots, chains, -1)
-            samples += response @ (channel.sent * _phasors(turns))
+            samples += response @ (channel.sent * phasors(turns, np.complex64))
         else:
             samples += (channel.response @ channel.sent).reshape(samples.shape)
         self.hardware.distort(samples, number * self.layout.slot_s, self._rng)
@@ -78,11 +78,12 @@ class Simulation:
         heard = slot, order[slot, rank]
 
         angles_deg, doppler_hz = rays.arrival_deg[heard], rays.doppler_hz[heard]
-        response = self._steering(angles_deg) @ self._weights
         signal = self._transmitter.signal(
             rays.departure_deg[heard], rays.snr_db[heard], rays.phase_rad[heard]
         )
-        pilot = self.layout.pilot
+        manifold, pilot = self.layout.codebook.panel, self.layout.pilot
+        theta = manifold.theta_of(Scene(angles_deg, signal))
+        response = manifold.vectors(theta, dtype=np.complex64) @ self._weights
         sent = (signal if pilot is None else signal @ pilot).astype(np.complex64)
 
         edges = np.searchsorted(slot, np.arange(BLOCK_SLOTS + 1)).tolist()
@@ -92,15 +93,6 @@ class Simulation:
             )
             for own in map(slice, edges, edges[1:])
         ]
-
-    def _steering(self, angles_deg: Reals) -> Complexes:
-        """``Panel.steering`` transposed, (paths, elements), formed directly in complex64."""
-        panel = self.layout.codebook.panel
-        cycles = panel.cycles(angles_deg[:, 0], angles_deg[:, 1])
-        along_x = _phasors(cycles[:, :1] * np.arange(panel.nx))
-        along_z = _phasors(cycles[:, 1:] * np.arange(panel.nz))
-        steering: Complexes = along_z[:, :, None] * along_x[:, None]
-        return steering.reshape(-1, panel.elements)
 
 
 def quick_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Complexes:
@@ -114,11 +106,3 @@ def quick_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Complexes:
     np.multiply(modulus, np.cos(phase_rad), out=noise.real)
     np.multiply(modulus, np.sin(phase_rad), out=noise.imag)
     return noise
-
-
-def _phasors(turns: Reals) -> Complexes:
-    """``exp(j 2 pi turns)`` in complex64, by NumPy's vectorised sine and cosine."""
-    phase_rad = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-    phasors = np.empty(turns.shape, np.complex64)
-    phasors.real, phasors.imag = np.cos(phase_rad), np.sin(phase_rad)
-    return phasors

@@ -7,7 +7,8 @@ from hdsrt.estimation.estimator import Estimator
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.bounds import hybrid_bound_deg
 from hdsrt.model.codebook import Codebook
-from hdsrt.model.geometry import FieldOfView, Panel
+from hdsrt.model.directions import FieldOfView
+from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
 from hdsrt.simulation.channel import Receiver
 from hdsrt.simulation.scenes import random_scene, scene_at

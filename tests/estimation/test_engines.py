@@ -1,5 +1,7 @@
 """The compiled engine against its NumPy reference, step by step and as a whole."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from hdsrt import Estimator, Panel
 from hdsrt.bench.cases import Case
 from hdsrt.bench.suites.accuracy import CASES
 from hdsrt.bench.suites.phases import RANDOM_PHASES
+from hdsrt.estimation.engine import Phases
 from hdsrt.estimation.fitting import Fitter
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.scoring import angles_of
@@ -17,64 +20,87 @@ SHAPES = [Case(20), Case(20, symbols=37, codebook={"panel": Panel(19, 15), "chai
 
 @pytest.fixture(params=SHAPES, ids=["reference setting", "odd sizes and a missing row"])
 def loaded(request):
-    """The true cycles, and both engines holding the same slot."""
+    """The true theta, a slot, and both engines."""
     layout = request.param.layout()
     [(scene, samples)] = request.param.slots(layout, 1, np.random.default_rng(0))
     present = np.ones(layout.shape[:2], bool)
     present[2, 3] = request.param is SHAPES[0]
     fitters = [Fitter(layout.codebook, layout.streams, Options(compiled=c)) for c in (True, False)]
-    for fitter in fitters:
-        assert fitter.load(samples, present)
-    return layout.codebook.panel.cycles(*scene.angles_deg.T), *(f.engine for f in fitters)
-
-
-def relative(fit):
-    """A fit without its engine's scale."""
-    powers = np.array([0, 0, 1, 1, 1, 0, 0, -1, -1, -1])
-    return np.array(fit.paths) / fit.total**powers, fit.residual / fit.total
+    observation = fitters[0].observe(samples, present)
+    return layout.codebook.panel.theta_of(scene), observation, *(f.engine for f in fitters)
 
 
 def assert_same_fit(compiled, reference):
-    (paths, residual), (expected_paths, expected_residual) = relative(compiled), relative(reference)
-    assert residual == pytest.approx(expected_residual, rel=1e-4)
-    np.testing.assert_allclose(paths[:, :2], expected_paths[:, :2], atol=2e-7)
-    np.testing.assert_allclose(paths[:, 2:], expected_paths[:, 2:], rtol=5e-3)
+    """Energies are compared without each engine's own scale."""
+    scale = compiled.total / reference.total
+    assert compiled.residual == pytest.approx(scale * reference.residual, rel=1e-4)
+    np.testing.assert_allclose(compiled.thetas, reference.thetas, atol=2e-7)
+    for path, expected in zip(compiled.paths, reference.paths, strict=True):
+        np.testing.assert_allclose(
+            path.covariance, np.divide(expected.covariance, scale), rtol=5e-3
+        )
+        np.testing.assert_allclose(
+            path[2:], np.multiply(expected[2:], [scale] * 3 + [1]), rtol=5e-3
+        )
 
 
-def test_closed_form(loaded):
-    cycles, compiled, reference = loaded
-    found, expected = (np.remainder(engine.closed_form(3), 1) for engine in (compiled, reference))
-    assert len(expected) == len(cycles)
+def phases_of(observation, free):
+    rows = np.arange(observation.whitening.live.size)
+    groups = np.array([rows % 4 == k for k in (1, 2)], float)
+    return Phases([0.2, -0.3] @ groups, groups[:free])
+
+
+def test_esprit(loaded):
+    theta, observation, *engines = loaded
+    found, expected = (np.remainder(engine.esprit(observation, 3), 1) for engine in engines)
+    assert len(expected) == len(theta)
     np.testing.assert_allclose(sorted(found.tolist()), sorted(expected.tolist()), atol=3e-4)
 
 
 @pytest.mark.parametrize("steps", [0, 1, 30])
 def test_refinement(loaded, steps):
-    cycles, *engines = loaded
-    assert_same_fit(*(engine.refine((cycles + 0.003).tolist(), steps) for engine in engines))
+    theta, observation, *engines = loaded
+    start = (theta + 0.003).tolist()
+    assert_same_fit(*(engine.refine(observation, start, steps, None) for engine in engines))
 
 
 def test_refinement_with_phases(loaded):
-    cycles, *engines = loaded
-    rows = len(engines[0].row_phases_rad())
-    groups = np.array([np.arange(rows) % 4 == k for k in (1, 2)], float)
-    for engine in engines:
-        engine.rotate([0.2, -0.3] @ groups, groups)
-    assert_same_fit(*(engine.refine(cycles.tolist(), 30) for engine in engines))
-    for engine in engines:
-        np.testing.assert_allclose(engine.row_phases_rad(), 0, atol=0.02)
+    theta, observation, *engines = loaded
+    fits = [e.refine(observation, theta.tolist(), 30, phases_of(observation, 2)) for e in engines]
+    assert_same_fit(*fits)
+    for fit in fits:
+        np.testing.assert_allclose(fit.phases.rows_rad, 0, atol=0.02)
 
 
 def test_singular_vector_and_spectrum(loaded):
-    cycles, *engines = loaded
+    theta, observation, *engines = loaded
     shares, spectra = [], []
     for engine in engines:
-        total = engine.refine(cycles[:2].tolist(), 0).total
-        shares.append(np.array(engine.principal(1)) / total)
-        spectra.append(engine.spectrum())
+        fit = engine.refine(observation, theta[:2].tolist(), 0, None)
+        top, rest, vectors = engine.principal(fit, 1)
+        shares.append(np.array([top, rest]) / fit.total)
+        spectra.append(engine.spectrum(observation, vectors))
     np.testing.assert_allclose(*shares, rtol=1e-3)
     np.testing.assert_allclose(*spectra, atol=5e-3)
     assert spectra[0].max() > 0.5
+
+
+def test_results_do_not_depend_on_the_order_of_calls(loaded):
+    theta, first, engine, _ = loaded
+    rng, start = np.random.default_rng(0), theta[:2].tolist()
+    second = first._replace(samples=np.roll(first.samples, 1, axis=0))
+    calls = []
+    for observation in (first, second):
+        calls.append(partial(engine.esprit, observation, 3))
+        for phases in (None, phases_of(first, 0), phases_of(first, 2)):
+            refine = partial(engine.refine, observation, start, 5, phases)
+            fit = refine()
+            calls.append(lambda refine=refine: refine()[:4])
+            calls.append(partial(engine.principal, fit, 2))
+            calls.append(partial(engine.spectrum, observation, calls[-1]().vectors))
+    expected = [call() for call in calls]
+    for k in rng.integers(len(calls), size=400):
+        np.testing.assert_equal(calls[k](), expected[k])
 
 
 @pytest.mark.parametrize(

@@ -213,3 +213,14 @@ def test_measured_60_ghz_positions():
     ]
     assert np.median(errors_deg) <= 2
     assert max(errors_deg) <= 8
+
+
+def test_stale_seeds_lose_no_slot_that_a_fresh_start_explains():
+    book, rng = generate_codebook(Panel(8, 8), chains=4, pilots=4), np.random.default_rng(0)
+    stream, alone = (Estimator(Layout(book), method="ml", track=track) for track in (True, False))
+    statuses = []
+    for _ in range(100):
+        samples = hdsrt.Receiver(book).observe(hdsrt.random_scene(20, rng, paths=2), rng)
+        statuses.append((alone.estimate(samples).status, stream.estimate(samples).status))
+    assert statuses.count(("ok", "ok")) > 95
+    assert ("ok", "poor_fit") not in statuses

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hdsrt import FieldOfView, InputError, Panel
-from hdsrt.model.geometry import angles_deg, direction_cosines
+from hdsrt.model.directions import angles_deg, direction_cosines
 from tests.support import truth
 
 

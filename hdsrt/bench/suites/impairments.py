@@ -12,11 +12,12 @@ from hdsrt.estimation.scoring import errors_deg, score
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.bounds import hybrid_bound_deg
+from hdsrt.model.directions import unit_vectors
 from hdsrt.model.layout import Layout
 from hdsrt.model.scene import Scene
 from hdsrt.simulation.channel import Receiver
 from hdsrt.simulation.impairments import PERFECT, ChainJump, Impairments
-from hdsrt.simulation.motion import Blockage, MovingPath, MovingPaths, unit_vectors
+from hdsrt.simulation.motion import Blockage, MovingPath, MovingPaths
 from hdsrt.simulation.scenes import REFLECTION_LOSS_DB, random_angles, random_scene
 from hdsrt.simulation.stream import Simulation
 
@@ -50,7 +51,7 @@ def near_field(
     layout: Layout, rng: np.random.Generator, rayleigh_share: float
 ) -> tuple[Scene, Complexes]:
     """Spherical waves, from this share of ``2 D^2 / wavelength``, D being the panel's diagonal."""
-    scene, panel = random_scene(SNR_DB, rng), layout.codebook.panel
+    scene, panel = random_scene(SNR_DB, rng), layout.codebook.uniform_panel("this trial")
     x, z = panel.spacing * (panel.indices() - panel.indices().mean(axis=0)).T
     distance = rayleigh_share * 2 * (np.ptp(x) ** 2 + np.ptp(z) ** 2)
     elements = np.stack([x, np.zeros_like(x), z], axis=1)
@@ -65,9 +66,9 @@ def wideband(
     """Each symbol is a subcarrier of a band this wide over its carrier, and so squints."""
     scene, codebook = random_scene(SNR_DB, rng), layout.codebook
     frequency = 1 + bandwidth_share * np.linspace(-0.5, 0.5, layout.symbols)
-    cycles = codebook.panel.cycles(*scene.angles_deg.T)[:, None] * frequency[:, None]
-    response = codebook.response_at(cycles.reshape(-1, 2)).reshape(-1, *scene.signal.shape)
-    return scene, _with_noise(layout, (response * scene.signal).sum(axis=1), rng)
+    vectors = codebook.panel.vectors(codebook.panel.theta_of(scene)[:, None], frequency)
+    at_antennas = (vectors * scene.signal[:, :, None]).sum(axis=0).T
+    return scene, _with_noise(layout, codebook.combiner @ at_antennas, rng)
 
 
 def _with_noise(layout: Layout, rows: Complexes, rng: np.random.Generator) -> Complexes:

@@ -75,15 +75,16 @@ def _stages_us(layout: Layout, slots: int) -> dict[str, float]:
 
     def staged(samples: Complexes) -> None:
         marks_ns = [time.perf_counter_ns()]
-        fitter.load(samples, None)
+        observation = fitter.observe(samples, None)
+        assert observation is not None
         marks_ns.append(time.perf_counter_ns())
-        start = fitter.closed_form()
+        start = fitter.esprit(observation)
         marks_ns.append(time.perf_counter_ns())
-        explanation = fitter.explain(start)
+        explanation = fitter.explain(observation, start)
         marks_ns.append(time.perf_counter_ns())
-        report(explanation, "closed_form", fitter, options)
+        report(explanation, "closed_form", observation, layout.codebook.panel, options)
         marks_ns.append(time.perf_counter_ns())
-        fitter.grid.peak(fitter.engine.spectrum())  # Few slots need this one.
+        fitter.best_match(observation, samples[..., 0].reshape(1, -1))  # Few slots need this one.
         marks_ns.append(time.perf_counter_ns())
         for name, (before_ns, after_ns) in zip(names, pairwise(marks_ns), strict=True):
             stages_ns[name].append(after_ns - before_ns)

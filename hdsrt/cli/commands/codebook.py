@@ -144,7 +144,7 @@ def _adjust(codebook: "Codebook", dead: str, phase_bits: int | None, conjugate: 
 def _describe(codebook: "Codebook") -> str:
     from hdsrt.model.shift_pair import find_shift_pair
 
-    panel, pair = codebook.panel, find_shift_pair(codebook)
+    panel, pair = codebook.uniform_panel("a summary"), find_shift_pair(codebook)
     paired = f"shift pair on chains {pair.first} and {pair.second}" if pair else "no shift pair"
     return (
         f"{panel.nx}x{panel.nz} elements {panel.spacing:g} wavelengths apart, "

@@ -63,7 +63,7 @@ def command(
     from hdsrt.cli import reports
     from hdsrt.formats.calibration import Corrections
     from hdsrt.formats.capture import open_capture
-    from hdsrt.model.geometry import FieldOfView
+    from hdsrt.model.directions import FieldOfView
 
     if as_json and csv == Path("-"):
         raise InputError("--json and --csv - cannot both print; give --csv a file")

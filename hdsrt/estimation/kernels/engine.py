@@ -5,124 +5,156 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hdsrt.estimation.engine import Cycles, Fit, PathFit
+from hdsrt.estimation.engine import Fit, Observation, PathFit, Phases, Principal
 from hdsrt.estimation.grid import Grid
-from hdsrt.estimation.kernels import closed_form, likelihood, manifold, search, subspace, whitening
+from hdsrt.estimation.kernels import esprit, interpolation, likelihood, search, subspace, whitening
 from hdsrt.estimation.kernels.jit import bind
 from hdsrt.estimation.kernels.workspace import FitArrays, PairArrays, SlotArrays, SubspaceArrays
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
+from hdsrt.model.manifold import Theta
 from hdsrt.model.shift_pair import ShiftPair
 from hdsrt.model.whitening import Whitening
+
+# Builds a named tuple without the Python call of its constructor, which a 50 us slot would feel.
+_new = tuple.__new__
 
 
 class CompiledEngine:
     """See ``Engine`` for what each method does. Building one compiles or loads every kernel.
 
+    The workspace is a cache of the latest observation and residual. A call about any other forms
+    it again from the arguments, so the order of calls changes only their cost.
+
     Kernels do not check bounds, so this class checks all that could take them outside their arrays.
     """
 
     def __init__(
-        self, codebook: Codebook, grid: Grid, pair: ShiftPair | None, streams: int, vectors: int
+        self, codebook: Codebook, grid: Grid, pair: ShiftPair | None, snapshots: int, vectors: int
     ) -> None:
         """``vectors`` is the most paths or singular vectors that will ever be asked for."""
         pilots, chains, rows = codebook.pilots, codebook.chains, codebook.rows
-        self._shape, self._pair, self._vectors = (pilots, chains, streams), pair, vectors
-        self._grid, self._is_whole = grid, True
-        self._manifold = manifold.tabulate(codebook, grid.whitening, grid.shape)
+        self._shape, self._pair, self._vectors = (pilots, chains, snapshots), pair, vectors
+        self._grid, self._rows, self._parameters = grid, rows, len(codebook.panel.parameters)
+        panel = codebook.uniform_panel("the compiled engine")
+        self._table = interpolation.tabulate(codebook, panel, grid.whitening, grid.shape)
         self._search = search.SearchArrays.of(grid)
-        self._slot = slot = SlotArrays.allocate(pilots, chains, streams)
-        self._subspace = SubspaceArrays.allocate(rows, streams, vectors)
+        self._slot = slot = SlotArrays.allocate(pilots, chains, snapshots)
+        self._subspace = SubspaceArrays.allocate(rows, snapshots, vectors)
         self._halves = PairArrays.allocate(pilots, rows, vectors)
-        self._fit = FitArrays.allocate(rows, streams, vectors, pilots + chains, manifold.TAPS)
-        self._groups = self._no_groups = np.zeros((0, rows))
-        self._whitening: Whitening | None = None
-        self._rank = self._paired_pilots = self._principals = 0
-        self._total, self._residual = 0.0, slot.data
+        self._fit = FitArrays.allocate(codebook, grid.whitening, snapshots, vectors)
+        self._no_groups = np.zeros((0, rows))
+        self._left = self._subspace.left[:, :rows]
+        self._thetas = self._fit.paths[:, : self._parameters]
 
-        matrix, lengths = slot.data, self._manifold.lengths
+        # What the workspace holds.
+        self._whitening: Whitening | None = None
+        self._observation: Observation | None = None
+        self._phases: Phases | None = None
+        self._remainder: object = None
+        self._total, self._paired_pilots, self._is_whole = 0.0, 0, True
+
+        matrix, lengths = slot.data, (int(panel.nx), int(panel.nz))
         self._take_slot = bind(whitening.take_slot, np.zeros(self._shape, np.complex64), slot)
         self._whiten_slot = bind(whitening.whiten_slot, slot)
         self._principal = bind(subspace.principal, matrix, 0, self._subspace)
         self._match_grid = bind(search.match_grid, matrix, 0, slot.whiten, self._search)
-        self._signal_subspace = bind(
-            closed_form.signal_subspace, matrix, 0.0, 0, 0, 0, self._subspace
-        )
-        self._separate = bind(closed_form.separate, matrix, 0, 0, 0, slot, self._halves)
+        self._signal_subspace = bind(esprit.signal_subspace, matrix, 0.0, 0, 0, 0, self._subspace)
+        self._separate = bind(esprit.separate, matrix, 0, 0, 0, slot, self._halves)
         self._resolve_in = (lengths, slot.whiten, self._halves, self._search, self._fit.paths)
-        self._resolve = bind(closed_form.resolve, 0, 0, 0, 0.0, *self._resolve_in)
+        self._resolve = bind(esprit.resolve, 0, 0, 0, 0.0, *self._resolve_in)
         self._refine = bind(
-            likelihood.refine, 0, 0, 0.0, 0, 0, True, self._manifold, self._groups, slot, self._fit
+            likelihood.refine, 0, 0, 0.0, 0, True, self._table, self._no_groups, slot, self._fit
         )
 
-    def load(self, samples: Complexes, whitening: Whitening) -> bool:
-        assert samples.shape == self._shape
-        if whitening is not self._whitening:
-            self._adopt(whitening)
-        self._total = self._take_slot(np.ascontiguousarray(samples, np.complex64), self._slot)
-        self._groups, self._residual = self._no_groups, self._slot.data
+    def accepts(self, observation: Observation) -> bool:
+        if observation is not self._observation:
+            self._load(observation)
         return self._total >= 0
 
-    def rotate(self, known_rad: Reals, groups: Reals) -> None:
-        assert len(groups) <= self._shape[0] + self._shape[1]
-        assert groups.shape[1:] == self._slot.phases_rad.shape
-        self._slot.phases_rad[:] = known_rad
-        self._groups = np.ascontiguousarray(groups, np.float64)
-        self._total, self._residual = self._whiten_slot(self._slot), self._slot.data
-
-    def row_phases_rad(self) -> Reals:
-        return self._slot.phases_rad.copy()
-
-    def closed_form(self, most: int) -> list[Cycles]:
-        pair, slot, streams = self._pair, self._slot, self._shape[2]
+    def esprit(self, observation: Observation, most: int) -> list[Theta]:
+        pair, slot, rank, snapshots = self._pair, self._slot, observation.rank, self._shape[2]
         assert pair is not None
-        most = min(most, self._vectors, self._paired_pilots - 1, streams)
-        count = self._signal_subspace(
-            slot.data, self._total, self._rank, streams, most, self._subspace
-        )
+        if observation is not self._observation or self._phases is not None:
+            self._load(observation)
+        most = min(most, self._vectors, self._paired_pilots - 1, snapshots)
+        count = self._signal_subspace(slot.data, self._total, rank, snapshots, most, self._subspace)
         if count <= 0:
             return []
         self._separate(self._subspace.left, count, pair.first, pair.second, slot, self._halves)
         offset_turns = cmath.phase(pair.gain) / cmath.tau
-        count = self._resolve(count, self._rank, pair.shift, offset_turns, *self._resolve_in)
-        return [(x, z) for x, z in self._fit.paths[:count, :2].tolist()]
+        count = self._resolve(count, rank, pair.shift, offset_turns, *self._resolve_in)
+        found: list[Theta] = self._thetas[:count].tolist()
+        return found
 
-    def refine(self, start: Sequence[Cycles], steps: int) -> Fit:
-        paths, count = self._fit.paths, len(start)
-        for k, (x, z) in enumerate(start):
-            paths[k, 0], paths[k, 1] = x, z
-        residual, self._total = self._refine(
+    def refine(
+        self, observation: Observation, start: Sequence[Theta], steps: int, phases: Phases | None
+    ) -> Fit:
+        if observation is not self._observation or phases is not self._phases:
+            self._turn(observation, phases)
+        slot, paths, count, size = self._slot, self._fit.paths, len(start), self._parameters
+        if count:
+            self._thetas[:count] = start
+        remainder = self._remainder = observation, start, steps, phases
+        groups = self._no_groups if phases is None else np.ascontiguousarray(phases.groups, float)
+        residual, total = self._refine(
             count,
             steps,
             self._total,
-            self._rank,
-            self._shape[2],
+            observation.rank,
             self._is_whole,
-            self._manifold,
-            self._groups,
-            self._slot,
+            self._table,
+            groups,
+            slot,
             self._fit,
         )
-        self._residual = self._slot.residual
-        return Fit([PathFit._make(path) for path in paths[:count].tolist()], residual, self._total)
+        if len(groups):
+            phases = self._phases = Phases(slot.phases_rad.copy(), groups)
+        fitted = [
+            _new(PathFit, (row[:size], row[size:-4], row[-4], row[-3], row[-2], row[-1]))
+            for row in paths[:count].tolist()
+        ]
+        return _new(Fit, (fitted, residual, total, phases, remainder))
 
-    def principal(self, count: int) -> tuple[float, float]:
+    def principal(self, fit: Fit, count: int) -> Principal:
         assert count <= self._vectors
-        self._principals = count
-        return self._principal(self._residual, count, self._subspace)
+        if fit.remainder is not self._remainder:
+            self.refine(*fit.remainder)
+            self._remainder = fit.remainder
+        top, rest = self._principal(self._slot.residual, count, self._subspace)
+        return _new(Principal, (top, rest, self._left[:count].copy()))
 
-    def principal_vector(self) -> Complexes:
-        return self._subspace.left[0, : len(self._residual)].copy()
+    def spectrum(self, observation: Observation, vectors: Complexes) -> Reals:
+        if observation is not self._observation:
+            self._load(observation)
+        self._left[: len(vectors)] = vectors
+        self._match_grid(self._subspace.left, len(vectors), self._slot.whiten, self._search)
+        return self._search.spectrum.copy()
 
-    def spectrum(self) -> Reals:
-        self._match_grid(self._subspace.left, self._principals, self._slot.whiten, self._search)
-        return self._search.spectrum
+    def _load(self, observation: Observation) -> None:
+        samples, slot = observation.samples, self._slot
+        assert samples.shape == self._shape
+        if observation.whitening is not self._whitening:
+            self._adopt(observation.whitening)
+        self._total = self._take_slot(np.ascontiguousarray(samples, np.complex64), slot)
+        self._observation, self._phases = observation, None
+
+    def _turn(self, observation: Observation, phases: Phases | None) -> None:
+        """Hold the observation with these phases taken off."""
+        if observation is not self._observation or phases is None:
+            self._load(observation)
+        if phases is not None:
+            assert len(phases.groups) <= self._shape[0] + self._shape[1]
+            assert phases.groups.shape[1:] == (self._rows,)
+            self._slot.phases_rad[:], self._phases = phases.rows_rad, phases
+            if not len(phases.groups):  # With unknown phases, each step whitens for itself.
+                self._total = self._whiten_slot(self._slot)
 
     def _adopt(self, whitening: Whitening) -> None:
         slot, live = self._slot, whitening.live
         slot.whiten[:], slot.colour[:], slot.live[:] = whitening.whiten, whitening.colour, live
         self._search.row_scale[:] = self._grid.row_scale(whitening)
-        self._whitening, self._rank = whitening, whitening.rank
+        self._whitening = whitening
         self._is_whole = bool(np.array_equal(live, self._grid.whitening.live))
         if self._pair is not None:
             self._paired_pilots = int(self._pair.pilots(whitening).sum())

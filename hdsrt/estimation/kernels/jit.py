@@ -1,11 +1,16 @@
-"""How kernels are compiled, cached and called."""
+"""How kernels are compiled, cached and called.
+
+This uses private parts of Numba, which is why its version is capped in ``pyproject.toml``.
+"""
 
 import contextlib
 import hashlib
 import pickle
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
@@ -59,11 +64,30 @@ def bind(function: F, *example: Any) -> F:
 
 
 @cache
-def _sources_digest() -> str:
-    """Numba watches only a kernel's own file, but a kernel holds code and constants of others."""
-    here = Path(__file__).parent
-    sources = [*sorted(here.glob("*.py")), here.parent / "engine.py"]
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+def _sources_digest(module_name: str) -> str:
+    """Numba watches only a kernel's own file, but a kernel holds code and constants of others.
+
+    So this covers every module from which a kernel, a tuple type or the module itself is imported,
+    step by step, and the value of every constant that any of them holds.
+    """
+    digest, reached = hashlib.sha256(), [module_name, __name__]
+    for name in reached:
+        module = sys.modules[name]
+        digest.update(Path(module.__file__ or "").read_bytes())
+        for value in vars(module).values():
+            if isinstance(value, int | float | complex | tuple):
+                digest.update(repr(value).encode())
+            elif (home := _home(value)) and home not in reached:
+                reached.append(home)
+    return digest.hexdigest()
+
+
+def _home(value: Any) -> str | None:
+    """The module that defines a value which compiled code can hold."""
+    if isinstance(value, ModuleType):
+        return value.__name__ if value.__name__.startswith("hdsrt.") else None
+    is_compiled = type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__")
+    return str(value.__module__) if is_compiled or hasattr(value, "_fields") else None
 
 
 class _CheckedFile(IndexDataCacheFile):  # type: ignore[misc]
@@ -85,7 +109,7 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = (self._impl.locator.get_source_stamp(), _sources_digest())
+        stamp = _sources_digest(function.__module__)
         self._cache_file = _CheckedFile(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:

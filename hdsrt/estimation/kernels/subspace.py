@@ -11,7 +11,7 @@ from hdsrt.model.arrays import Complexes
 
 
 @inner_kernel
-def peel(matrix: Complexes, k: int, subspace: SubspaceArrays) -> tuple[float, float]:
+def deflate(matrix: Complexes, k: int, subspace: SubspaceArrays) -> tuple[float, float]:
     """Find singular pair ``k``, the earlier ones being known; its eigenvalue, and what is left.
 
     The iteration starts from the strongest row, which already leans towards the answer.
@@ -46,6 +46,6 @@ def principal(matrix: Complexes, count: int, subspace: SubspaceArrays) -> tuple[
     """The first ``count`` singular pairs; the top eigenvalue, and the energy beyond them all."""
     top, rest = 0.0, 0.0
     for k in range(count):
-        eigenvalue, rest = peel(matrix, k, subspace)
+        eigenvalue, rest = deflate(matrix, k, subspace)
         top = max(top, eigenvalue)
     return top, rest

@@ -13,13 +13,13 @@ from hdsrt.model.arrays import Complexes
 @kernel
 def take_slot(samples: Complexes, slot: SlotArrays) -> float:
     """Copy the live rows in at unit scale and whiten them; ``|Y|^2``, or -1 if out of range."""
-    pilots, chains, streams = samples.shape
+    pilots, chains, snapshots = samples.shape
     raw, rough = slot.raw, 0.0
     for t in range(pilots):
         for q in range(chains):
             m = t * chains + q
             slot.phases_rad[m] = 0
-            for n in range(streams):
+            for n in range(snapshots):
                 raw[m, n] = samples[t, q, n]
             if slot.live[t, q]:
                 row = energy(raw, m)
@@ -30,7 +30,7 @@ def take_slot(samples: Complexes, slot: SlotArrays) -> float:
     for t in range(pilots):
         for q in range(chains):
             m = t * chains + q
-            for n in range(0, streams, WIDTH):
+            for n in range(0, snapshots, WIDTH):
                 store(raw, m, n, scale * load(raw, m, n) if slot.live[t, q] else zeros())
     return whiten_slot(slot)
 

@@ -6,10 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from hdsrt.estimation.engine import PathFit
+from hdsrt.estimation.engine import LONGEST_STEP, PathFit
 from hdsrt.estimation.kernels.lanes import padded
 from hdsrt.model.arrays import Bools, Complexes, Reals
+from hdsrt.model.codebook import Codebook
+from hdsrt.model.whitening import Whitening
 
+# Interpolating over this many cells is good to 2e-6 of the response, which is under a tenth of the
+# bound up to 60 dB.
+TAPS = 7
 _CACHE_LINE = 64
 
 
@@ -22,7 +27,7 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.complex64) -> NDArray[
 
 
 class SlotArrays(NamedTuple):
-    """One slot. ``raw``, ``data`` (whitened) and ``residual`` are (rows, streams)."""
+    """One slot. ``raw``, ``data`` (whitened) and ``residual`` are (rows, snapshots)."""
 
     raw: Complexes
     data: Complexes
@@ -32,10 +37,11 @@ class SlotArrays(NamedTuple):
     live: Bools  # (pilots, chains)
     phases_rad: Reals  # (rows,)
     turns: Complexes  # (chains,), scratch
+    snapshots: int
 
     @classmethod
-    def allocate(cls, pilots: int, chains: int, streams: int) -> "SlotArrays":
-        matrix, blocks = (pilots * chains, padded(streams)), (pilots, chains, chains)
+    def allocate(cls, pilots: int, chains: int, snapshots: int) -> "SlotArrays":
+        matrix, blocks = (pilots * chains, padded(snapshots)), (pilots, chains, chains)
         return cls(
             aligned(matrix),
             aligned(matrix),
@@ -45,6 +51,7 @@ class SlotArrays(NamedTuple):
             aligned((pilots, chains), bool),
             aligned((pilots * chains,), np.float64),
             aligned((chains,)),
+            int(snapshots),
         )
 
 
@@ -52,19 +59,19 @@ class SubspaceArrays(NamedTuple):
     """Singular vectors: the matrix is about ``sum_k outer(left[k], right[k])``, right of norm 1."""
 
     left: Complexes  # (vectors, rows)
-    right: Complexes  # (vectors, streams)
-    deflated: Complexes  # (rows, streams)
+    right: Complexes  # (vectors, snapshots)
+    deflated: Complexes  # (rows, snapshots)
 
     @classmethod
-    def allocate(cls, rows: int, streams: int, vectors: int) -> "SubspaceArrays":
-        width = padded(streams)
+    def allocate(cls, rows: int, snapshots: int, vectors: int) -> "SubspaceArrays":
+        width = padded(snapshots)
         return cls(
             aligned((vectors, padded(rows))), aligned((vectors, width)), aligned((rows, width))
         )
 
 
 class PairArrays(NamedTuple):
-    """Scratch of the closed form."""
+    """Scratch of ESPRIT."""
 
     halves: Complexes  # (2 vectors, pilots): the subspace on each chain of the pair
     products: Complexes  # (vectors, 2 vectors)
@@ -92,34 +99,42 @@ class FitArrays(NamedTuple):
     """Scratch and results of the likelihood's refinement.
 
     A *column* is one path's response or one derivative of it: ``paths`` responses, then as many
-    slopes along x, along z, and for each group of unknown phase.
+    slopes by each parameter, and by each group's unknown phase.
     """
 
-    paths: Reals  # (paths, fields of PathFit); cycles go in, all fields come out
-    move: Reals  # (parameters,), the latest step
-    gradient: Reals  # (parameters,)
-    hessian: Complexes  # (parameters, parameters), double precision and real; then its inverse
+    paths: Reals  # (paths, PathFit's fields laid end to end); theta goes in, all of them come out
+    longest: Reals  # (parameters,), the longest step; 0 for a parameter that is not seen
+    colour: Complexes  # (pilots, chains, chains), which undoes the responses' whitening
+    move: Reals  # (unknowns,), the latest step
+    gradient: Reals  # (unknowns,)
+    hessian: Complexes  # (unknowns, unknowns), double precision and real; then its inverse
     columns: Complexes  # (columns, rows)
     products: Complexes  # (columns, columns)
     dual: Complexes  # (paths, rows): B Gamma^-1
     pull: Complexes  # (paths, rows): R S^H
-    signal: Complexes  # (paths, streams)
+    signal: Complexes  # (paths, snapshots)
     power: Complexes  # (paths, paths): conj(S) S^T
     taps: Reals  # (2 axes, value and slope, taps)
 
     @classmethod
-    def allocate(cls, rows: int, streams: int, paths: int, groups: int, taps: int) -> "FitArrays":
-        parameters, columns = 2 * paths + groups, (3 + groups) * paths
+    def allocate(
+        cls, codebook: Codebook, whole: Whitening, snapshots: int, paths: int
+    ) -> "FitArrays":
+        parameters, groups = codebook.panel.parameters, codebook.pilots + codebook.chains
+        size, width = len(parameters), padded(codebook.rows)
+        unknowns, columns = size * paths + groups, (1 + size + groups) * paths
         return cls(
-            aligned((paths, len(PathFit._fields)), np.float64),
-            aligned((parameters,), np.float64),
-            aligned((parameters,), np.float64),
-            aligned((parameters, parameters), np.complex128),
-            aligned((columns, padded(rows))),
+            aligned((paths, size + size * size + len(PathFit._fields[2:])), np.float64),
+            np.array([LONGEST_STEP * p.resolution if p.is_seen else 0.0 for p in parameters]),
+            whole.colour.astype(np.complex64),
+            aligned((unknowns,), np.float64),
+            aligned((unknowns,), np.float64),
+            aligned((unknowns, unknowns), np.complex128),
+            aligned((columns, width)),
             aligned((columns, columns)),
-            aligned((paths, padded(rows))),
-            aligned((paths, padded(rows))),
-            aligned((paths, padded(streams))),
+            aligned((paths, width)),
+            aligned((paths, width)),
+            aligned((paths, padded(snapshots))),
             aligned((paths, paths)),
-            aligned((2, 2, taps), np.float32),
+            aligned((2, 2, TAPS), np.float32),
         )

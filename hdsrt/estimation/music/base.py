@@ -21,12 +21,13 @@ class SubspaceMethod(LocatingMethod, Generic[Table]):
 
     name: ClassVar[str]
 
-    def __init__(self, codebook: Codebook, streams: int, options: Options) -> None:
-        super().__init__(codebook, streams, options)
+    def __init__(self, codebook: Codebook, snapshots: int, options: Options) -> None:
+        self.panel = codebook.uniform_panel(self.name)
+        super().__init__(codebook, snapshots, options)
         whitening = self._fitter.grid.whitening
         paths = options.paths or 1
-        if streams < paths:
-            self.refuse(f"{paths} paths need as many de-spread symbols, and there are {streams}")
+        if snapshots < paths:
+            self.refuse(f"{paths} paths need as many de-spread symbols, and there are {snapshots}")
         self._tables: dict[bytes, Table] = {}
         self.check(whitening, paths)
         self.table(whitening)
@@ -45,7 +46,7 @@ class SubspaceMethod(LocatingMethod, Generic[Table]):
 
     def table(self, whitening: Whitening) -> Table:
         """The table for the rows that came. Those of the last two sets of rows are kept."""
-        key, panel = whitening.live.tobytes(), self.codebook.panel
+        key, panel = whitening.live.tobytes(), self.panel
         table = self._tables.pop(key, None)
         if table is None:
             combiner = whitening.apply(self.codebook.combiner)

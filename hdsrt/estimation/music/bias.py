@@ -1,4 +1,4 @@
-"""Theorem 1: how far sample eigenpairs stray when there are about as many rows as streams."""
+"""Theorem 1: how far sample eigenpairs stray when there are about as many rows as snapshots."""
 
 from dataclasses import dataclass
 
@@ -29,12 +29,12 @@ class Unbiased:
 
 
 def remove_bias(subspace: Subspace) -> Unbiased:
-    """Invert the theorem's limits, with ``c = rank / streams``.
+    """Invert the theorem's limits, with ``c = rank / snapshots``.
 
     Inverting eq. 20 puts ``4 sigma^4 c`` under the root, where eq. 24 prints ``4 sigma^2 c``. The
     root is real only above the edge of the noise eigenvalues, ``sigma^2 (1 + sqrt c)^2``.
     """
-    c, noise, paths = subspace.rank / subspace.streams, subspace.noise, len(subspace.values)
+    c, noise, paths = subspace.rank / subspace.snapshots, subspace.noise, len(subspace.values)
     seen = subspace.values > noise * (1 + np.sqrt(c)) ** 2
     excess = subspace.values[seen] - noise * (1 + c)
     powers = np.zeros(paths)

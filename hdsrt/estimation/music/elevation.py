@@ -9,8 +9,9 @@ needs nothing larger than the paths-by-paths ``K = F^H G^-1 F``:
 
 import numpy as np
 
-from hdsrt.estimation.music.search import deepest_minima, descend, phasors
+from hdsrt.estimation.music.search import deepest_minima, descend
 from hdsrt.model.arrays import Bools, Complexes, Reals
+from hdsrt.model.geometry import line_steering
 
 # A trough of eq. 30 is only about a fifth of a beam wide.
 POINTS_PER_BEAM = 8
@@ -25,14 +26,16 @@ class ElevationGram:
         self.combiner = combiner
         nz = combiner.shape[1]
         self.grid = np.arange(POINTS_PER_BEAM * nz) / (POINTS_PER_BEAM * nz)
-        self.grid_phasors = phasors(-self.grid, np.arange(nz))
+        self.grid_phasors = line_steering(-self.grid, np.arange(nz))
 
         # G is a trigonometric polynomial of 2 nz - 1 terms, so as many samples of it are exact.
         self._lags = np.arange(1 - nz, nz)
         knots = np.arange(len(self._lags)) / len(self._lags)
-        slabs = (along_z @ combiner for along_z in phasors(knots, np.arange(nz)))
+        slabs = (along_z @ combiner for along_z in line_steering(knots, np.arange(nz)))
         samples = np.stack([slab.conj().T @ slab for slab in slabs])
-        self._terms = np.tensordot(phasors(-knots, self._lags).T / len(knots), samples, axes=1)
+        self._terms = np.tensordot(
+            line_steering(-knots, self._lags).T / len(knots), samples, axes=1
+        )
 
         extremes = np.linalg.eigvalsh(samples)[:, [0, -1]]
         self.invertible = bool((WORST_CONDITION * extremes[:, 0] > extremes[:, 1]).all())
@@ -41,7 +44,7 @@ class ElevationGram:
 
     def at(self, cycles_z: Reals) -> Complexes:
         """G at each elevation, (..., nx, nx)."""
-        return np.tensordot(phasors(cycles_z, self._lags), self._terms, axes=1)
+        return np.tensordot(line_steering(cycles_z, self._lags), self._terms, axes=1)
 
 
 class ElevationSpectrum:
@@ -68,7 +71,7 @@ class ElevationSpectrum:
 
     def factor(self, cycles_z: Reals) -> Complexes:
         """F at each elevation, (..., nx, paths)."""
-        along_z = phasors(-cycles_z, np.arange(len(self._beams)))
+        along_z = line_steering(-cycles_z, np.arange(len(self._beams)))
         return np.tensordot(along_z, self._beams, axes=1)
 
     def matrix(self, cycles_z: Reals) -> Complexes:

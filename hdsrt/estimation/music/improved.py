@@ -40,7 +40,7 @@ class PaperImrdMusic(RdMusic):
         turns = np.angle(np.linalg.eigvals(rotation)) / (2 * np.pi)
 
         apart = (pair.shift * grid[:, None] - turns + 0.5) % 1 - 0.5
-        reach = pair.shift * REACH_BEAMS / self.codebook.panel.nz
+        reach = pair.shift * REACH_BEAMS / self.panel.nz
         near: Bools = np.abs(apart).min(axis=1) <= reach
         return near
 

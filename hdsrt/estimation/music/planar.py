@@ -4,10 +4,10 @@ import numpy as np
 from scipy import fft
 
 from hdsrt.estimation.music.base import SubspaceMethod
-from hdsrt.estimation.music.search import deepest_minima, descend, phasors
+from hdsrt.estimation.music.search import deepest_minima, descend
 from hdsrt.estimation.music.subspace import Subspace, signal_subspace
 from hdsrt.model.arrays import Complexes, Ints, Reals
-from hdsrt.model.geometry import Panel
+from hdsrt.model.geometry import Panel, line_steering
 from hdsrt.model.whitening import Whitening
 
 POINTS_PER_BEAM = 4
@@ -26,7 +26,10 @@ class ResponsePower:
         self._terms = fft.fftshift(fft.ifft2(power))[None]
         self._lags = np.arange(-nx, nx), np.arange(-nz, nz)
         grid_x, grid_z = (np.arange(points) / points for points in _grid_shape(nx, nz))
-        along_x, along_z = phasors(grid_x, self._lags[0]), phasors(grid_z, self._lags[1])
+        along_x, along_z = (
+            line_steering(grid_x, self._lags[0]),
+            line_steering(grid_z, self._lags[1]),
+        )
         self.on_grid = self._floored((along_x @ self._terms[0].T @ along_z.T).real)
 
     def at(self, cycles: Reals) -> Reals:
@@ -53,7 +56,7 @@ class Music2d(SubspaceMethod[ResponsePower]):
 
 
 def digital_music(panel: Panel, snapshots: Complexes, paths: int) -> Reals:
-    """Cycles, (<= paths, 2), from a chain behind every element: snapshots (elements, streams).
+    """Cycles, (<= paths, 2), from a chain behind every element: snapshots (elements, snapshots).
 
     This is ``2d-music`` for ``W = I``, without the elements-by-elements matrices.
     """
@@ -84,6 +87,6 @@ def _grid_shape(nx: int, nz: int) -> tuple[int, int]:
 
 def _series(terms: Complexes, cycles: Reals, along_x: Ints, along_z: Ints) -> Complexes:
     """Fourier series of terms (series, z, x) at cycles (..., 2), shape (..., series)."""
-    by_row = np.tensordot(phasors(cycles[..., 0], along_x), terms, (-1, 2))
-    sums: Complexes = np.sum(by_row * phasors(cycles[..., None, 1], along_z), axis=-1)
+    by_row = np.tensordot(line_steering(cycles[..., 0], along_x), terms, (-1, 2))
+    sums: Complexes = np.sum(by_row * line_steering(cycles[..., None, 1], along_z), axis=-1)
     return sums

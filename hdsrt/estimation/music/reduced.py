@@ -5,9 +5,10 @@ import numpy as np
 from hdsrt.estimation.music.base import SubspaceMethod
 from hdsrt.estimation.music.bias import remove_bias
 from hdsrt.estimation.music.elevation import POINTS_PER_BEAM, ElevationGram, ElevationSpectrum
-from hdsrt.estimation.music.search import descend, phasors
+from hdsrt.estimation.music.search import descend
 from hdsrt.estimation.music.subspace import Subspace
 from hdsrt.model.arrays import Bools, Complexes, Reals
+from hdsrt.model.geometry import line_steering
 from hdsrt.model.whitening import Whitening
 
 
@@ -17,7 +18,7 @@ class RdMusic(SubspaceMethod[ElevationGram]):
     name = "rd-music"
 
     def check(self, whitening: Whitening, paths: int) -> None:
-        panel = self.codebook.panel
+        panel = self.panel
         if min(panel.nx, panel.nz) == 1:
             self.refuse("a line has no second dimension to reduce")
         if whitening.rank - paths < panel.nx:
@@ -29,7 +30,7 @@ class RdMusic(SubspaceMethod[ElevationGram]):
             self.refuse("Q(u) is singular, as when a whole column of elements is dead")
 
     def most_paths(self, whitening: Whitening) -> int:
-        return whitening.rank - self.codebook.panel.nx
+        return whitening.rank - self.panel.nx
 
     def tabulate(self, combiner: Complexes) -> ElevationGram:
         return ElevationGram(combiner)
@@ -55,7 +56,7 @@ class RdMusic(SubspaceMethod[ElevationGram]):
         nx = matrices.shape[-1]
 
         def cost(cycles: Reals) -> Reals:
-            along_x = phasors(cycles[..., 0], np.arange(nx))
+            along_x = line_steering(cycles[..., 0], np.arange(nx))
             values: Reals = np.sum(along_x.conj() @ matrices * along_x, axis=-1).real
             return values
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hdsrt.model.arrays import Complexes, Ints, Reals
+from hdsrt.model.arrays import Reals
 
 # Five rounds leave an error far below the bound at 40 dB.
 ROUNDS = 5
@@ -44,8 +44,3 @@ def descend(cost: Callable[[Reals], Reals], cycles: Reals, step: Reals) -> Reals
         cycles = cycles - step * slope / curvature
         step = step / SHRINK
     return cycles
-
-
-def phasors(cycles: Reals, indices: Ints) -> Complexes:
-    """``exp(j 2 pi cycles index)``, shape (..., indices)."""
-    return np.exp(2j * np.pi * np.multiply.outer(cycles, indices))

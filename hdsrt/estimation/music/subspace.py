@@ -10,7 +10,7 @@ from hdsrt.model.arrays import Complexes, Reals
 
 @dataclass(frozen=True, eq=False)
 class Subspace:
-    """The leading eigenpairs of ``R = Y Y^H / streams``, strongest first.
+    """The leading eigenpairs of ``R = Y Y^H / snapshots``, strongest first.
 
     Attributes:
         vectors: U_s, (rows, paths).
@@ -22,21 +22,23 @@ class Subspace:
     values: Reals
     noise: float
     rank: int
-    streams: int
+    snapshots: int
 
 
 def signal_subspace(data: Complexes, paths: int, rank: int | None = None) -> Subspace:
-    """The ``paths`` leading eigenpairs, from data (rows, streams) with white noise.
+    """The ``paths`` leading eigenpairs, from data (rows, snapshots) with white noise.
 
     ``Y Y^H`` and ``Y^H Y`` share their eigenvalues, so the smaller of the two is decomposed.
     """
-    rows, streams = data.shape
+    rows, snapshots = data.shape
     rank = rows if rank is None else rank
-    gram = data.conj().T @ data if streams < rows else data @ data.conj().T
+    gram = data.conj().T @ data if snapshots < rows else data @ data.conj().T
     top = (len(gram) - paths, len(gram) - 1)
     values, vectors = eigh(gram, subset_by_index=top, check_finite=False)
     values, vectors = values[::-1], vectors[:, ::-1]
-    if streams < rows:
+    if snapshots < rows:
         vectors = np.linalg.qr(data @ vectors).Q
     rest = max(float(np.trace(gram).real - values.sum()), 0.0)
-    return Subspace(vectors, values / streams, rest / streams / max(rank - paths, 1), rank, streams)
+    return Subspace(
+        vectors, values / snapshots, rest / snapshots / max(rank - paths, 1), rank, snapshots
+    )

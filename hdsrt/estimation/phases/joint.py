@@ -1,21 +1,22 @@
-"""One slot's angles and unknown phases, estimated together."""
+"""One slot's angles and unknown phases, estimated together (self-calibration)."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from hdsrt.estimation.detection import phased_threshold
-from hdsrt.estimation.engine import Cycles
+from hdsrt.estimation.engine import Observation, Phases
 from hdsrt.estimation.fitting import Explanation, Fitter
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.estimation.phases.acquisition import align, likely_cells
 from hdsrt.estimation.results import Hint
-from hdsrt.model.arrays import Complexes, Ints, Reals
+from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.manifold import Theta
 
 # Cells tried in turn, best first, while they reach this share of the best one's match.
 _ATTEMPTS, _NEAR_BEST = 3, 0.85
 # Free phases let any direction explain up to about this share of a vector.
-_CHANCE_MATCH = 0.4
+_RANDOM_MATCH = 0.4
 
 _HINTS: dict[UnknownPhase, Hint] = {
     "pilot": "pilot_phase",
@@ -25,7 +26,7 @@ _HINTS: dict[UnknownPhase, Hint] = {
 
 
 class JointFitter:
-    """Explains the slot that a ``Fitter`` holds. Its methods give None where they find no fit."""
+    """Its methods give None where they find no fit. ``chains_rad`` (chains,) is already known."""
 
     def __init__(self, fitter: Fitter) -> None:
         self._fitter = fitter
@@ -38,76 +39,89 @@ class JointFitter:
             "chain": by_chain[1:],
             "both": np.vstack([by_pilot[1:], by_chain[1:]]),
         }
-        self._no_phases = np.zeros(pilots * chains)
+        self._chain_of_row = np.arange(pilots * chains) % chains
 
     def from_seeds(
-        self, seeds: Sequence[Cycles], unknown: UnknownPhase | None, known_rad: Reals | None = None
+        self,
+        observation: Observation,
+        seeds: Sequence[Theta],
+        unknown: UnknownPhase | None,
+        chains_rad: Reals | None = None,
     ) -> Explanation | None:
-        """Start from the last slot's paths, with the rows' ``known_rad`` taken off."""
-        known_rad = self._no_phases if known_rad is None else known_rad
+        """Start from the last slot's paths."""
+        known_rad, grid = self._per_row(chains_rad), self._fitter.grid
         if unknown is not None:
-            vector = self._first_vector(known_rad)
+            vector = self._first_vector(observation, known_rad)
             if vector is None:
                 return None
-            cells = np.array([self._fitter.grid.cell(seed) for seed in seeds])
-            shares, phases_rad = align(self._fitter.grid, vector, unknown, cells)
-            if shares.max() < _CHANCE_MATCH:
+            cells = np.array([grid.cell(seed) for seed in seeds])
+            shares, phases_rad = align(grid, vector, unknown, cells)
+            if shares.max() < _RANDOM_MATCH:
                 return None
             known_rad = known_rad + phases_rad[shares.argmax()]
-        return self._attempt(seeds, unknown, known_rad)
+        return self._attempt(observation, seeds, unknown, known_rad)
 
     def from_search(
-        self, unknown: UnknownPhase, known_rad: Reals | None = None, least_match: float = 0.0
+        self,
+        observation: Observation,
+        unknown: UnknownPhase,
+        chains_rad: Reals | None = None,
+        least_match: float = 0.0,
     ) -> Explanation | None:
         """Start from a search that needs no phases."""
-        known_rad = self._no_phases if known_rad is None else known_rad
-        vector, grid = self._first_vector(known_rad), self._fitter.grid
+        known_rad, grid = self._per_row(chains_rad), self._fitter.grid
+        vector = self._first_vector(observation, known_rad)
         if vector is None:
             return None
-        cells: Ints = likely_cells(grid, vector, unknown, _ATTEMPTS)
+        cells = likely_cells(grid, vector, unknown, _ATTEMPTS)
         shares, phases_rad = align(grid, vector, unknown, cells)
         for k in np.argsort(-shares)[:_ATTEMPTS]:
             if shares[k] < max(_NEAR_BEST * shares.max(), least_match):
                 break
-            start = [grid.cycles(int(cells[k]))]
-            if explanation := self._attempt(start, unknown, known_rad + phases_rad[k]):
-                return explanation._replace(searched=True)
+            start = [grid.theta(int(cells[k]))]
+            if found := self._attempt(observation, start, unknown, known_rad + phases_rad[k]):
+                return found._replace(searched=True)
         return None
 
-    def without_paths(self) -> Explanation:
-        """The verdict when no fit was found: only noise, or a signal that nothing explains."""
-        self._fitter.engine.rotate(self._no_phases, self._groups[None])
-        return self._fitter.assess([])
-
-    def diagnose(self, declared: UnknownPhase | None, misfit: float) -> Hint | None:
+    def diagnose(
+        self, observation: Observation, declared: UnknownPhase | None, misfit: float
+    ) -> Hint | None:
         """The least undeclared phase fault that accounts for most of a misfit, if there is one."""
         for unknown, hint in _HINTS.items():
             if declared is None or (unknown == "both" and declared != "both"):
-                found = self.from_search(unknown, least_match=_CHANCE_MATCH)
+                found = self.from_search(observation, unknown, least_match=_RANDOM_MATCH)
                 if found and found.misfit < misfit / 2:
                     return hint
         return None
 
-    def _first_vector(self, known_rad: Reals) -> Complexes | None:
+    def _per_row(self, chains_rad: Reals | None) -> Reals:
+        rows = self._chain_of_row
+        return np.zeros(len(rows)) if chains_rad is None else chains_rad[rows]
+
+    def _first_vector(self, observation: Observation, known_rad: Reals) -> Complexes | None:
         """The slot's first singular vector on the grid's scale, (pilots, chains), unless noise."""
-        fitter = self._fitter
-        fitter.engine.rotate(known_rad, self._groups[None])
-        if fitter.is_noise(0, *fitter.engine.principal(1)):
+        fitter, engine = self._fitter, self._fitter.engine
+        empty = engine.refine(observation, [], 0, Phases(known_rad, self._groups[None]))
+        principal = engine.principal(empty, 1)
+        if fitter.is_noise(observation.rank, principal):
             return None
-        vector = fitter.whitening.undo(fitter.engine.principal_vector()) / fitter.grid.row_norm
+        vector = observation.whitening.undo(principal.vectors[0]) / fitter.grid.row_norm
         return vector.reshape(self._shape)
 
     def _attempt(
-        self, start: Sequence[Cycles], unknown: UnknownPhase | None, phases_rad: Reals
+        self,
+        observation: Observation,
+        start: Sequence[Theta],
+        unknown: UnknownPhase | None,
+        phases_rad: Reals,
     ) -> Explanation | None:
         fitter, groups = self._fitter, self._groups[unknown]
-        fitter.engine.rotate(phases_rad, groups)
-        explanation = fitter.explain(start)
+        explanation = fitter.explain(observation, start, Phases(phases_rad, groups))
         fit = explanation.fit
         if explanation.is_poor or not fit.paths:
             return None
         # Free phases fit a part of anything: of noise, and of a path in another direction.
-        strongest = max(fit.paths, key=lambda path: path.gain)
-        least = phased_threshold(fitter.codebook.panel, fitter.rank, fitter.streams, len(groups))
-        is_real = strongest.gain > max(least * (strongest.gain + fit.residual), strongest.spill)
+        best = max(fit.paths, key=lambda path: path.glrt)
+        least = phased_threshold(fitter.space, observation.rank, fitter.snapshots, len(groups))
+        is_real = best.glrt > max(least * (best.glrt + fit.residual), best.residual_along)
         return explanation if is_real or unknown is None else None

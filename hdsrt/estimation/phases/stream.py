@@ -1,14 +1,12 @@
 """Unknown phases over a stream of slots. A pilot's is new each time, but a chain's lasts."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from hdsrt.estimation.engine import Cycles
-from hdsrt.estimation.fitting import Explanation, Fitter
+from hdsrt.estimation.engine import Observation
+from hdsrt.estimation.fitting import Explanation
+from hdsrt.estimation.memory import LearntPhases, StreamMemory
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.estimation.phases.joint import JointFitter
-from hdsrt.model.arrays import Reals
 
 # The chains' phases are an average of this many measurements, and once there are that many, they
 # are measured again only this often. Slots in between use them as known, which is quicker and
@@ -20,55 +18,46 @@ _JUMP_RAD = 0.2
 _SEARCH_BOTH_EVERY = 16
 
 
-class PhaseStream:
-    """Follows a stream with the declared unknown phases.
+def follow_phases(
+    joint: JointFitter, observation: Observation, declared: UnknownPhase, memory: StreamMemory
+) -> Explanation | None:
+    """Try the cheapest way first: learnt chains, then seeds, then a search.
 
     Where only pilot phases were declared, chain phases are learnt too once a slot needs them.
     """
+    seeds, learnt, pilots_drift = memory.seeds, memory.phases, declared != "chain"
+    per_slot: UnknownPhase | None = "pilot" if pilots_drift else None
+    with_chains: UnknownPhase = "both" if pilots_drift else "chain"
+    known_rad = learnt.chains_rad
+    is_learning = declared != "pilot" or known_rad is not None
+    learnt.slots += 1
+    is_due = learnt.measurements < _MEMORY or learnt.slots % _MEASURE_EVERY == 0
 
-    def __init__(self, fitter: Fitter, joint: JointFitter, declared: UnknownPhase) -> None:
-        self._fitter, self._joint, self._declared = fitter, joint, declared
-        self.reset()
+    found = measured = None
+    if seeds and not (is_learning and is_due):
+        found = joint.from_seeds(observation, seeds, per_slot, known_rad)
+    if seeds and not found and is_learning:
+        found = measured = joint.from_seeds(observation, seeds, with_chains, known_rad)
+    if not found and pilots_drift and (learnt.measurements or not is_learning):
+        found = joint.from_search(observation, "pilot", known_rad)
+    if not found and (not pilots_drift or learnt.failures % _SEARCH_BOTH_EVERY == 0):
+        found = measured = joint.from_search(observation, with_chains, known_rad)
+    if measured:
+        _learn(learnt, observation, measured)
+    learnt.failures = 0 if found else learnt.failures + 1
+    return found
 
-    def reset(self) -> None:
-        self._chains_rad: Reals = np.zeros(self._fitter.codebook.chains)
-        self._rows_rad: Reals = np.zeros(self._fitter.codebook.rows)
-        self._learning = self._declared != "pilot"
-        self._measurements = self._slots = self._failures = 0
 
-    def explain(self, seeds: Sequence[Cycles]) -> Explanation | None:
-        """Try the cheapest way first: learnt chains, then seeds, then a search."""
-        joint, pilots_drift = self._joint, self._declared != "chain"
-        per_slot: UnknownPhase | None = "pilot" if pilots_drift else None
-        with_chains: UnknownPhase = "both" if pilots_drift else "chain"
-        self._slots += 1
-        is_due = self._measurements < _MEMORY or self._slots % _MEASURE_EVERY == 0
-
-        found = None
-        if seeds and not (self._learning and is_due):
-            found = joint.from_seeds(seeds, per_slot, self._rows_rad)
-        if seeds and not found and self._learning:
-            found = self._learnt_from(joint.from_seeds(seeds, with_chains, self._rows_rad))
-        if not found and pilots_drift and (self._measurements or not self._learning):
-            found = joint.from_search("pilot", self._rows_rad)
-        if not found and (not pilots_drift or self._failures % _SEARCH_BOTH_EVERY == 0):
-            found = self._learnt_from(joint.from_search(with_chains, self._rows_rad))
-        self._failures = 0 if found else self._failures + 1
-        return found
-
-    def _learnt_from(self, explanation: Explanation | None) -> Explanation | None:
-        """Average in the chain phases of the fit just made, if it succeeded."""
-        if explanation is None:
-            return None
-        # Any one pilot's rows have the chains' phases, but for a constant.
-        live = self._fitter.whitening.live
-        fullest = live.sum(axis=1).argmax()
-        measured_rad = self._fitter.engine.row_phases_rad().reshape(live.shape)[fullest]
-        turns = np.exp(1j * (measured_rad - self._chains_rad))
-        change_rad = np.angle(turns * turns[live[fullest]].sum().conjugate()) * live[fullest]
-        if np.abs(change_rad).max() > _JUMP_RAD:
-            self._measurements = 0
-        self._learning, self._measurements = True, min(self._measurements + 1, _MEMORY)
-        self._chains_rad = self._chains_rad + change_rad / self._measurements
-        self._rows_rad = np.tile(self._chains_rad, len(live))
-        return explanation
+def _learn(learnt: LearntPhases, observation: Observation, explanation: Explanation) -> None:
+    """Average in the chain phases of a fit."""
+    live, phases = observation.whitening.live, explanation.fit.phases
+    assert phases is not None
+    chains_rad = np.zeros(live.shape[1]) if learnt.chains_rad is None else learnt.chains_rad
+    # Any one pilot's rows have the chains' phases, but for a constant.
+    fullest = live.sum(axis=1).argmax()
+    turns = np.exp(1j * (phases.rows_rad.reshape(live.shape)[fullest] - chains_rad))
+    change_rad = np.angle(turns * turns[live[fullest]].sum().conjugate()) * live[fullest]
+    if np.abs(change_rad).max() > _JUMP_RAD:
+        learnt.measurements = 0
+    learnt.measurements = min(learnt.measurements + 1, _MEMORY)
+    learnt.chains_rad = chains_rad + change_rad / learnt.measurements

@@ -22,7 +22,8 @@ from hdsrt.formats.documents import Document, parse_document
 from hdsrt.formats.text import read_text
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.codebook import Codebook
-from hdsrt.model.geometry import FieldOfView, Panel
+from hdsrt.model.directions import FieldOfView
+from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
@@ -90,7 +91,7 @@ class Setup(Document):
     def of(
         cls, array: str, layout: Layout, corrections: Corrections, carrier_hz: float | None
     ) -> Self:
-        panel, view = layout.codebook.panel, corrections.field_of_view
+        panel, view = layout.codebook.uniform_panel("a recording"), corrections.field_of_view
         return cls(
             version=1,
             array=array,

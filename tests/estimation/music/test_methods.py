@@ -8,7 +8,8 @@ from hdsrt.estimation.scoring import angles_of, errors_deg, score
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.bounds import hybrid_bound_deg
 from hdsrt.model.codebook import Codebook
-from hdsrt.model.geometry import Panel, angles_deg
+from hdsrt.model.directions import angles_deg
+from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
 from hdsrt.simulation.channel import Receiver, complex_noise
 from hdsrt.simulation.scenes import random_scene, scene_at

@@ -13,7 +13,8 @@ from hdsrt.formats.calibration import Corrections
 from hdsrt.formats.capture import open_capture
 from hdsrt.formats.recording import Recorder
 from hdsrt.model.codebook import Codebook
-from hdsrt.model.geometry import FieldOfView, Panel
+from hdsrt.model.directions import FieldOfView
+from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
 from tests.support.captures import BOOK, LAYOUT, capture_arrays
 

@@ -1,40 +1,32 @@
 """``W^H a`` and its slopes in any direction, at a cost that does not grow with the antennas.
 
-``W^H a`` is a trigonometric polynomial in the cycles, so a table at twice its Nyquist rate holds
-all of it. As in a non-uniform FFT, the weights are divided by a short window's transform before
-they are tabulated, and interpolating with that window then multiplies it back.
+``W^H a`` is a trigonometric polynomial in a uniform panel's spatial frequencies, so a table at
+twice its Nyquist rate holds all of it. As in a non-uniform FFT, the weights are divided by a short
+window's transform before they are tabulated, and interpolating with it then multiplies it back.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from hdsrt.estimation.grid import transform
 from hdsrt.estimation.kernels.jit import inner_kernel
 from hdsrt.estimation.kernels.lanes import WIDTH, load, padded, store, zeros
-from hdsrt.estimation.kernels.workspace import aligned
+from hdsrt.estimation.kernels.workspace import TAPS, aligned
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
+from hdsrt.model.geometry import Panel
 from hdsrt.model.whitening import Whitening
 
-# The window exp(beta (sqrt(1 - x^2) - 1)) over 7 cells is good to 2e-6 of the response, which is
-# under a tenth of the bound up to 60 dB.
-TAPS = 7
+# The window exp(beta (sqrt(1 - x^2) - 1)) has this beta at twice the Nyquist rate.
 _BETA = 2.3 * TAPS
 
 
-class Manifold(NamedTuple):
-    """The table is whitened for a whole slot, the usual case; ``colour`` undoes that."""
-
-    table: Complexes  # (lines, length, rows)
-    colour: Complexes  # (pilots, chains, chains)
-    lengths: tuple[int, int]  # (nx, nz)
-
-
-def tabulate(codebook: Codebook, whole: Whitening, shape: tuple[int, int]) -> Manifold:
-    """The phase reference is the panel's middle element."""
-    panel, chains = codebook.panel, codebook.chains
+def tabulate(
+    codebook: Codebook, panel: Panel, whole: Whitening, shape: tuple[int, int]
+) -> Complexes:
+    """(lines, length, rows), whitened for a whole slot, with phases from the middle element."""
+    chains = codebook.chains
     taper_z, turn_z = _axis(panel.nz, shape[0])
     taper_x, turn_x = _axis(panel.nx, shape[1])
     taper = np.outer(taper_z, taper_x).astype(np.float32)
@@ -46,7 +38,7 @@ def tabulate(codebook: Codebook, whole: Whitening, shape: tuple[int, int]) -> Ma
         )
         cells = transform(apertures / taper, shape) * turn
         table[:, :, t * chains : (t + 1) * chains] = cells.T.reshape(*shape, chains)
-    return Manifold(table, whole.colour.astype(np.complex64), (int(panel.nx), int(panel.nz)))
+    return table
 
 
 def _axis(elements: int, cells: int) -> tuple[Reals, Complexes]:
@@ -73,7 +65,7 @@ def _window(cycles: float, cells: int, taps: Reals) -> int:
 
 @inner_kernel
 def interpolate(table: Complexes, paths: Reals, taps: Reals, out: Complexes) -> None:
-    """For cycles ``paths[:, :2]``: rows of ``out`` get all responses, x slopes, then z slopes."""
+    """For theta ``paths[:, :2]``: rows of ``out`` get all responses, x slopes, then z slopes."""
     lines, length, width = table.shape
     count = len(paths)
     for k in range(count):

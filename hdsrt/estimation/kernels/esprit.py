@@ -1,4 +1,4 @@
-"""The shift pair's closed form (eqs. 38, 39), with its aliases resolved and azimuths paired."""
+"""ESPRIT on the shift pair (eqs. 38, 39), with its aliases resolved and azimuths paired."""
 
 import math
 
@@ -7,26 +7,28 @@ from hdsrt.estimation.engine import LEAST_MATCH, LONGEST_STEP, NOISE_FLOOR
 from hdsrt.estimation.kernels.jit import inner_kernel, kernel
 from hdsrt.estimation.kernels.products import combine, correlate, energy, invert
 from hdsrt.estimation.kernels.search import SearchArrays, aim, match_line
-from hdsrt.estimation.kernels.subspace import peel
+from hdsrt.estimation.kernels.subspace import deflate
 from hdsrt.estimation.kernels.workspace import PairArrays, SlotArrays, SubspaceArrays
 from hdsrt.model.arrays import Complexes, Reals
 
 _noise_edge = inner_kernel(detection.noise_edge)
 _vertex = inner_kernel(grid.vertex)
 
-# An alias that matches over half of a vector, and more than this many rows' worth, has no rival.
-_SURE_ROWS = 32
-_NEWTON_STEPS = 40
+# An alias that matches this share of a vector, and this many rows' worth, leaves too little for a
+# rival, so the others are not tried.
+_SURE_SHARE, _SURE_ROWS = 0.55, 32
+# Newton's method ends when a step moves the root by under this share, far below the noise.
+_NEWTON_STEPS, _SETTLED = 40, 1e-4
 
 
 @kernel
 def signal_subspace(
-    data: Complexes, total: float, rank: int, streams: int, most: int, subspace: SubspaceArrays
+    data: Complexes, total: float, rank: int, snapshots: int, most: int, subspace: SubspaceArrays
 ) -> int:
-    """Peel up to ``most`` vectors that stand above the noise of all later ones; their count."""
+    """Deflate up to ``most`` vectors that stand above the noise of all later ones; their count."""
     for k in range(most):
-        eigenvalue, rest = peel(data, k, subspace)
-        if eigenvalue <= _noise_edge(rank - k, streams - k) * max(rest, NOISE_FLOOR * total):
+        eigenvalue, rest = deflate(data, k, subspace)
+        if eigenvalue <= _noise_edge(rank - k, snapshots - k) * max(rest, NOISE_FLOOR * total):
             return k
     return most
 
@@ -70,6 +72,7 @@ def _eigenpair(k: int, count: int, pair: PairArrays) -> None:
     ``d/dz log det(z - Psi) = trace (z - Psi)^-1``, and next to a root every column of that inverse
     lies along the eigenvector.
     """
+    # The start lies just off the diagonal entry, where the inverse would not exist for one path.
     inverse, root = pair.inverse, pair.rotation[k, k] * (1.01 + 0.01j)
     for _ in range(_NEWTON_STEPS):
         for i in range(count):
@@ -81,7 +84,7 @@ def _eigenpair(k: int, count: int, pair: PairArrays) -> None:
         for i in range(count):
             slope += inverse[i, i] - (_reciprocal(root - pair.shifts[i]) if i < k else 0j)
         root -= _reciprocal(slope)
-        if not abs(slope) * abs(root) < 1e4:
+        if not abs(slope) * abs(root) < 1 / _SETTLED:
             break
     pair.shifts[k] = root
     best = 0
@@ -110,7 +113,7 @@ def resolve(
     search: SearchArrays,
     out: Reals,
 ) -> int:
-    """Match each response along its elevation's aliases; cycles go to ``out``. Returns how many."""
+    """Match each response along its elevation's aliases, into ``out``; returns how many."""
     lines, length = search.spectrum.shape
     found = 0
     for k in range(count):
@@ -132,7 +135,7 @@ def resolve(
             if match[top] > best:
                 best, z = match[top], alias
                 x = (top + _vertex(match[top - 1], match[top], match[(top + 1) % length])) / length
-            if best > max(0.55, _SURE_ROWS / rank):
+            if best > max(_SURE_SHARE, _SURE_ROWS / rank):
                 break
         is_new = best > LEAST_MATCH
         for i in range(found):

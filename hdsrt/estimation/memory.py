@@ -1,0 +1,48 @@
+"""All that a stream carries from one slot to the next. None of it belongs to one codebook."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from hdsrt.estimation.results import Hint
+from hdsrt.model.arrays import Reals
+from hdsrt.model.manifold import Theta
+
+if TYPE_CHECKING:
+    from hdsrt.estimation.tracking import Tracker
+
+
+@dataclass(slots=True)
+class LearntPhases:
+    """The chains' phases, (chains,), as the average of ``measurements``; None before the first.
+
+    Attributes:
+        failures: slots in a row in which no fit was found.
+    """
+
+    chains_rad: Reals | None = None
+    measurements: int = 0
+    slots: int = 0
+    failures: int = 0
+
+
+@dataclass(slots=True)
+class StreamMemory:
+    """One transmitter's stream.
+
+    Attributes:
+        seeds: the last slot's paths, from which the next one starts.
+        hint: the latest diagnosis of a poor fit, made ``hint_age`` slots ago.
+    """
+
+    tracker: "Tracker"
+    last_ns: int = 0
+    seeds: list[Theta] = field(default_factory=list)
+    phases: LearntPhases = field(default_factory=LearntPhases)
+    hint: Hint = "unknown"
+    hint_age: float = math.inf
+
+    def restarted(self) -> "StreamMemory":
+        """A memory of nothing but the time and the track ids that are used up."""
+        self.tracker.reset()
+        return StreamMemory(self.tracker, self.last_ns)

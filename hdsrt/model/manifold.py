@@ -1,0 +1,101 @@
+"""The array manifold: how the elements receive a path. Estimator, bound and simulator all ask it.
+
+A path is a point ``theta``, whose parameters the manifold chooses so that its steering vector is
+smooth in them. The first two fix the direction; a third may be, say, the wavefront's curvature.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.directions import FieldOfView
+from hdsrt.model.path import Path
+from hdsrt.model.scene import Scene
+
+Theta = Sequence[float]
+
+# At this density a search loses a path at most 0.9 dB per axis, and starts it in its main lobe.
+POINTS_PER_RESOLUTION = 2
+
+
+class Parameter(NamedTuple):
+    """One coordinate of theta.
+
+    Attributes:
+        resolution: from the main lobe's peak to its first null; infinite if the array is blind to
+            this parameter, which is then never moved.
+        span: the width of the range that a search covers.
+    """
+
+    name: str
+    resolution: float
+    span: float
+    period: float = math.inf
+
+    @property
+    def is_seen(self) -> bool:
+        return self.resolution < math.inf
+
+
+class Manifold(ABC):
+    """``frequency_ratio`` is frequency over carrier, and broadcasts with ``theta[..., 0]``."""
+
+    @property
+    @abstractmethod
+    def elements(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """What messages call it, such as ``32x32 panel``."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[Parameter, ...]: ...
+
+    @abstractmethod
+    def theta(self, az_deg: ArrayLike, el_deg: ArrayLike) -> Reals:
+        """The parameters of distant sources at these angles, shape (..., parameters)."""
+
+    @abstractmethod
+    def vectors(
+        self, theta: Reals, frequency_ratio: Reals | float = 1.0, dtype: DTypeLike = complex
+    ) -> Complexes:
+        """Steering vectors ``a``: (..., parameters) in, (..., elements) out."""
+
+    @abstractmethod
+    def vectors_and_slopes(
+        self, theta: Reals, frequency_ratio: Reals | float = 1.0, dtype: DTypeLike = complex
+    ) -> Complexes:
+        """``a``, then its derivative by each parameter: shape (1 + parameters, ..., elements)."""
+
+    @abstractmethod
+    def search_points(self) -> Reals:
+        """(points, parameters), such that every path has one inside its main lobe."""
+
+    @abstractmethod
+    def to_path(
+        self, theta: Theta, covariance: Sequence[float], snr_db: float, view: FieldOfView | None
+    ) -> Path:
+        """What users are told of theta and its covariance, a square matrix given row by row."""
+
+    def theta_of(self, scene: Scene) -> Reals:
+        """The parameters of a scene's paths, shape (paths, parameters)."""
+        return self.theta(scene.angles_deg[:, 0], scene.angles_deg[:, 1])
+
+    def phase_turns(self, theta: Reals) -> Reals:
+        """The steering vectors' phases, shape (..., elements)."""
+        return np.angle(self.vectors(theta)) / (2 * np.pi)
+
+    def steering_at(self, cycles: Reals) -> Complexes:
+        """Steering vectors as columns: theta (..., parameters) in, (elements, ...) out."""
+        return np.moveaxis(self.vectors(cycles), -1, 0)
+
+    def steering(self, az_deg: ArrayLike, el_deg: ArrayLike) -> Complexes:
+        """The same for distant sources at these angles."""
+        return self.steering_at(self.theta(az_deg, el_deg))
