@@ -1,10 +1,11 @@
 """What one slot of a given array looks like."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hdsrt.errors import InputError
-from hdsrt.model.arrays import Complexes
+from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.band import Band, check_carrier
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.pilots import despreader
 
@@ -16,12 +17,18 @@ class Layout:
     Attributes:
         symbols: samples that a chain delivers per pilot.
         pilot: P, (streams, symbols); ``None`` where samples arrive de-spread.
+        carrier_hz: the frequency in whose wavelengths the array is measured.
+        subcarrier_hz: (symbols,), each symbol's offset from the carrier if they are subcarriers.
+        band: what follows from those two; ``None`` without subcarriers.
     """
 
     codebook: Codebook
     symbols: int = 64
     pilot: Complexes | None = None
     slot_s: float = 0.001
+    carrier_hz: float | None = None
+    subcarrier_hz: Reals | None = None
+    band: Band | None = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.symbols < 1:
@@ -32,6 +39,9 @@ class Layout:
             raise InputError(
                 f"pilot has shape {self.pilot.shape}, expected (streams, {self.symbols})"
             )
+        if self.carrier_hz is not None:
+            check_carrier(self.carrier_hz)
+        object.__setattr__(self, "band", self._band())
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -42,3 +52,15 @@ class Layout:
     def streams(self) -> int:
         """Columns of the observation matrix once it is de-spread: the paper's N_a."""
         return self.symbols if self.pilot is None else len(self.pilot)
+
+    def _band(self) -> Band | None:
+        if self.subcarrier_hz is None:
+            return None
+        if self.carrier_hz is None:
+            raise InputError("subcarrier_hz needs carrier_hz, from which they are offsets")
+        band = Band(self.carrier_hz, self.subcarrier_hz)
+        if len(band.steps) != self.symbols:
+            raise InputError(
+                f"subcarrier_hz has {len(band.steps)} entries, but there are {self.symbols} symbols"
+            )
+        return band

@@ -87,6 +87,18 @@ def total(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def product(_: Any, a: Any, b: Any) -> Any:
+    """The complex product, number by number."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        real = _pick(builder, values[0], [part & ~1 for part in range(_PARTS)])
+        imag = _pick(builder, values[0], [part | 1 for part in range(_PARTS)])
+        return _complex_product(builder, real, imag, values[1])
+
+    return _LANES(a, b), generate
+
+
+@intrinsic
 def _scale(_: Any, number: Any, lanes: Any) -> Any:
     is_complex = isinstance(number, types.Complex)
 
@@ -95,10 +107,7 @@ def _scale(_: Any, number: Any, lanes: Any) -> Any:
         if not is_complex:
             return builder.fmul(_spread(builder, factor), parts, flags=_FAST)
         real, imag = (_spread(builder, builder.extract_value(factor, part)) for part in (0, 1))
-        imag = builder.fmul(imag, ir.Constant(_VECTOR, [-1.0, 1.0] * WIDTH))
-        swapped = _pick(builder, parts, [part ^ 1 for part in range(_PARTS)])
-        straight = builder.fmul(real, parts, flags=_FAST)
-        return builder.fadd(straight, builder.fmul(imag, swapped, flags=_FAST), flags=_FAST)
+        return _complex_product(builder, real, imag, parts)
 
     return _LANES(types.complex64 if is_complex else types.float32, lanes), generate
 
@@ -123,6 +132,14 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+
+
+def _complex_product(builder: Any, real: Any, imag: Any, parts: Any) -> Any:
+    """``real`` and ``imag`` hold each factor's part twice, beside the number that it multiplies."""
+    imag = builder.fmul(imag, ir.Constant(_VECTOR, [-1.0, 1.0] * WIDTH))
+    swapped = _pick(builder, parts, [part ^ 1 for part in range(_PARTS)])
+    straight = builder.fmul(real, parts, flags=_FAST)
+    return builder.fadd(straight, builder.fmul(imag, swapped, flags=_FAST), flags=_FAST)
 
 
 def _address(context: Any, builder: Any, matrix: Any, values: Any, stored: Any) -> Any:
