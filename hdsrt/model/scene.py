@@ -9,10 +9,17 @@ from hdsrt.model.arrays import Complexes, Reals
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """One slot's paths: ``angles_deg`` (paths, 2) as (az, el), and S as (paths, streams)."""
+    """One slot's paths: ``angles_deg`` (paths, 2) as (az, el), and S as (paths, streams).
+
+    Attributes:
+        delay_s: (paths,), which a band of subcarriers shows; by default 0.
+        range_m: (paths,), from the array's centre to each point source; by default infinite.
+    """
 
     angles_deg: Reals
     signal: Complexes
+    delay_s: Reals | None = None
+    range_m: Reals | None = None
 
     @property
     def snr_db(self) -> Reals:
