@@ -25,13 +25,16 @@ def from_file(graph, options):
 
 
 def from_usrp(graph, options):
-    """All channels on a shared 10 MHz reference and PPS, tuned and started at one instant."""
+    """All channels on a shared 10 MHz reference and PPS, started at one instant."""
     from gnuradio import uhd
 
     channels = list(range(options.chains))
-    source = uhd.usrp_source(options.usrp, uhd.stream_args(cpu_format="fc32", channels=channels))
-    source.set_clock_source("external", uhd.ALL_MBOARDS)
-    source.set_time_source("external", uhd.ALL_MBOARDS)
+    # An X440 takes its sources only from the arguments, and a B210 only from the setters.
+    arguments = f"{options.usrp},clock_source=external,time_source=external"
+    source = uhd.usrp_source(arguments, uhd.stream_args(cpu_format="fc32", channels=channels))
+    if (source.get_clock_source(0), source.get_time_source(0)) != ("external", "external"):
+        source.set_clock_source("external", uhd.ALL_MBOARDS)
+        source.set_time_source("external", uhd.ALL_MBOARDS)
     source.set_samp_rate(options.sample_rate_hz)
     source.set_time_unknown_pps(uhd.time_spec(0.0))
     source.set_command_time(source.get_time_now() + uhd.time_spec(0.1))

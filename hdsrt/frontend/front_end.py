@@ -16,6 +16,8 @@ from hdsrt.model.arrays import Bools, Complexes, Reals
 
 # A search costs more than a slot lasts, so after a few in vain most slots are passed over.
 _PROMPT_SEARCHES, _SEARCH_EVERY_SLOTS = 2, 8
+# One search in vain may have met a broken frame; two in a row mean that nobody is sending.
+_SILENT_AFTER_SEARCHES = 2
 # Markers that score less than this share of the last ones may be pilots that resemble them.
 _FADE = 1 / 3
 _DC_MEMORY_SLOTS = 16
@@ -35,6 +37,8 @@ class Cut:
         number: counts slots from the stream's sample 0, lost ones too.
         samples: (pilots, chains, symbols), complex64, still spread by the pilot.
         clipped: (chains,), the chains that reached full scale; None for none.
+        heard: False for a slot in which no transmitter was found. Its samples are zero, since what
+            came through beams that had no timing to follow must not be taken for a direction.
     """
 
     number: int
@@ -42,6 +46,7 @@ class Cut:
     end: int
     samples: Complexes
     clipped: Bools | None
+    heard: bool = True
 
 
 class FrontEnd:
@@ -50,13 +55,19 @@ class FrontEnd:
     A slot comes out only if no sample of it is missing and both its markers were heard where they
     belong. The others are counted in ``events``.
 
+    Args:
+        report_silence: while no transmitter is found, yield a cut that says so for every slot.
+
     Attributes:
         misplaced_s: with ``sync = "timestamp"``, the ``offset_s`` at which the preamble was last
             heard, if that is not the configured one.
     """
 
-    def __init__(self, frame: Frame, events: Counter[str] | None = None) -> None:
+    def __init__(
+        self, frame: Frame, events: Counter[str] | None = None, report_silence: bool = False
+    ) -> None:
         self.frame = frame
+        self._report_silence = report_silence
         self.events = Counter() if events is None else events
         self._chains = frame.layout.codebook.chains
         self._markers = Markers(frame) if frame.settings.preamble_symbols else None
@@ -102,9 +113,11 @@ class FrontEnd:
 
         while self._window.fill(block, index, self._needed()):
             if self._searching:
+                yield from self._silent_slots()
                 self._search()
             elif cut := self._follow():
                 yield cut
+        yield from self._silent_slots()
 
     def _begin(self, index: int) -> None:
         frame = self.frame
@@ -117,6 +130,7 @@ class FrontEnd:
         self._ever_heard = False  # Whether the timing comes from a preamble,
         self._in_step = False  # and whether the last search confirmed it.
         self._vain_searches = 0
+        self._empty_searches = 0  # In a row, without a trace of the preamble.
         self._score = 0.0  # Of the last markers; 0 straight after a search.
         self._carrier: Carrier | None = None
         self._dc = np.zeros(self._chains, dtype=np.complex64)
@@ -143,11 +157,15 @@ class FrontEnd:
         """Look for the preamble in a whole slot; believe it only if it confirms the timing."""
         assert self._markers is not None
         frame, iq, first = self.frame, self._window.samples, self._window.start
+        empty_searches, self._empty_searches = self._empty_searches, 0
         if not _peaks(iq).max() < _LARGEST_SAMPLE:
             return self._pause("not_finite")
         at, offset_hz = self._markers.search(iq)
         reading = self._markers.read(iq, at, self._quiet_mean(at), offset_hz)
         if not reading.heard:
+            self._empty_searches = empty_searches + 1
+            if not empty_searches and self._timing.start < first:  # The silence begins here.
+                self._timing.move_to(self._timing.first_from(first))
             return self._pause("no_preamble")
         if not reading.same_beam:
             return self._pause("beam_mismatch")
@@ -222,9 +240,7 @@ class FrontEnd:
             self.events["carrier_unsure"] += 1
             return None
 
-        if self._last_number is not None and number > self._last_number + 1:
-            self.events["lost_slot"] += number - self._last_number - 1
-        self._last_number = number
+        self._count_lost_before(number)
         clipped = peaks >= _CLIP_LEVEL * frame.settings.full_scale
         return Cut(
             number,
@@ -233,6 +249,24 @@ class FrontEnd:
             self._pilots(at),
             clipped if clipped.any() else None,
         )
+
+    def _silent_slots(self) -> Iterator[Cut]:
+        """The slots that searches in vain have passed over, once their time is up."""
+        if not self._report_silence or self._empty_searches < _SILENT_AFTER_SEARCHES:
+            return
+        assert self._expected is not None
+        timing, length = self._timing, self.frame.length
+        while timing.start < self._window.start and timing.start + length <= self._expected:
+            number, start = timing.number, timing.start
+            timing.move_to(number + 1)
+            self._count_lost_before(number)
+            nothing = np.zeros(self.frame.layout.shape, dtype=np.complex64)
+            yield Cut(number, start, start + length, nothing, None, heard=False)
+
+    def _count_lost_before(self, number: int) -> None:
+        if self._last_number is not None and number > self._last_number + 1:
+            self.events["lost_slot"] += number - self._last_number - 1
+        self._last_number = number
 
     def _quiet_mean(self, at: int) -> Complexes:
         """Each chain's DC, from the quiet part of the frame at ``at`` in the window."""

@@ -29,6 +29,8 @@ _ADVICE = {
     "must be the number of chains",
     "overflow": "samples were lost because the host did not read them in time",
     "timeout": "no samples are coming",
+    "bad_timestamp": "a block's timestamp did not fit those around it",
+    "clock_set_back": "the radio's clock went back; does another program set it?",
     "stream_error": "the radio reported a broken stream",
 }
 
@@ -77,14 +79,17 @@ class IqStream:
         # Imported late: it loads scipy.fft, which checking a config can do without.
         from hdsrt.frontend.front_end import FrontEnd
 
-        self.front_end = FrontEnd(frame, events)
+        self.front_end = FrontEnd(frame, events, report_silence=True)
         self.position: int | None = None
         self._clock = SampleClock(frame.sample_rate_hz)
         self._advised = events.copy()
         self._advise_at_s = time.monotonic() + 1
 
-    def push(self, block: Complexes, index: int) -> list[tuple[int, Slot]]:
-        """The slots that a block completes, each with the index of its first sample."""
+    def push(self, block: Complexes, index: int) -> list[tuple[int | None, Slot]]:
+        """The slots that a block completes, each with the index of its first sample.
+
+        A slot in which no transmitter was heard has no such index, and its samples are zero.
+        """
         end = index + block.shape[1]
         if index != self.position:
             self._clock.arrived(end, time.time_ns())
@@ -92,7 +97,7 @@ class IqStream:
         self.advise()
         return [
             (
-                cut.start,
+                cut.start if cut.heard else None,
                 Slot(cut.number, self._clock.unix_ns(cut.end), cut.samples, None, cut.clipped),
             )
             for cut in self.front_end.push(block, index)

@@ -139,6 +139,24 @@ def test_no_slot_without_a_transmitter(content):
     assert set(+front_end.events) == {"not_finite" if content in ("nan", "huge") else "no_preamble"}
 
 
+@pytest.mark.parametrize("block_samples", [SLOT // 3, 100 * SLOT])
+def test_silence_is_reported_for_every_slot_between_those_that_are_heard(block_samples):
+    iq, scene = stream(70, delay_s=3e-4)
+    noise, _ = stream(70, -200, delay_s=3e-4)
+    for dark in (slice(15 * SLOT), slice(35 * SLOT, 55 * SLOT)):
+        iq[:, dark] = noise[:, dark]
+    front_end = FrontEnd(FRAME, report_silence=True)
+    blocks = np.split(iq, range(block_samples, iq.shape[1], block_samples), axis=1)
+    cuts = [cut for block in blocks for cut in front_end.push(block)]
+    silent = {cut.number for cut in cuts if not cut.heard}
+    assert silent >= {*range(15), *range(35, 55)}
+    assert silent.isdisjoint([*range(24, 34), *range(64, 70)])
+    assert np.diff([cut.number for cut in cuts]).min() == 1
+    assert len(cuts) >= 67
+    assert not any(cut.samples.any() for cut in cuts if not cut.heard)
+    assert worst_stray([cut for cut in cuts if cut.heard], scene) < ALIGNED
+
+
 def test_a_nan_costs_one_slot_and_a_dead_chain_none():
     iq, _ = stream(8, delay_s=1e-5, dc=3.0)
     iq[5] = 0

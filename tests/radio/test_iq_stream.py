@@ -23,11 +23,13 @@ def test_the_clock_follows_the_host_s_rate_but_not_its_jitter():
     assert clock.unix_ns(20_001_000) == start_ns + 3600 * 10**9 + 10**6
 
 
-def test_the_log_says_why_no_slots_come_but_not_for_every_block(monkeypatch):
+def test_the_log_says_why_slots_have_no_signal_but_not_for_every_block(monkeypatch):
     monkeypatch.setattr(iq_stream.time, "monotonic", itertools.count(step=0.1).__next__)
-    stream = IqStream(frame_of(), Counter())
+    stream, slots = IqStream(frame_of(), Counter()), []
     with capture_logs() as logs:
         for block in range(60):
-            assert stream.push(np.zeros((8, 2000), dtype=np.complex64), 2000 * block) == []
+            slots += stream.push(np.zeros((8, 2000), dtype=np.complex64), 2000 * block)
+    assert [(start, slot.number) for start, slot in slots] == [(None, n) for n in range(len(slots))]
+    assert len(slots) >= 58
     assert [log["event"] for log in logs] == ["no_preamble"]
     assert "hdsrt waveform" in logs[0]["cause"]

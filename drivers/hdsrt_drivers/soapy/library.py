@@ -12,7 +12,13 @@ from typing import Any
 
 from hdsrt.errors import InputError
 
-NAMES = ("libSoapySDR.so.0.8", "libSoapySDR.0.8.dylib")
+# A build from SoapySDR's master branch has the ABI 0.8-3, whose C calls are those of 0.8.
+NAMES = (
+    "libSoapySDR.so.0.8",
+    "libSoapySDR.so.0.8-3",
+    "libSoapySDR.0.8.dylib",
+    "libSoapySDR.0.8-3.dylib",
+)
 RX = 1
 HAS_TIME = 1 << 2
 TIMEOUT, OVERFLOW = -1, -4
@@ -49,7 +55,6 @@ _METHODS: dict[str, tuple[Any, ...]] = {
     "getFrequency": (c_double, *_CHANNEL),
     "hasGainMode": (c_bool, *_CHANNEL),
     "setGainMode": (c_int, *_CHANNEL, c_bool),
-    "getGainMode": (c_bool, *_CHANNEL),
     "setGain": (c_int, *_CHANNEL, c_double),
     "getGain": (c_double, *_CHANNEL),
     "setAntenna": (c_int, *_CHANNEL, c_char_p),
@@ -57,6 +62,7 @@ _METHODS: dict[str, tuple[Any, ...]] = {
     "listGPIOBanks": (_TEXTS, POINTER(c_size_t)),
     "writeGPIODirMasked": (c_int, c_char_p, c_uint, c_uint),
     "readGPIODir": (c_uint, c_char_p),
+    "readGPIO": (c_uint, c_char_p),
     "writeGPIOMasked": (c_int, c_char_p, c_uint, c_uint),
     "getNativeStreamFormat": (_TEXT, *_CHANNEL, POINTER(c_double)),
     "setupStream": (c_pointer, c_int, c_char_p, POINTER(c_size_t), c_size_t, POINTER(Kwargs)),
@@ -94,17 +100,19 @@ def load() -> ctypes.CDLL:
         return library
     raise InputError(
         f"the soapy driver needs SoapySDR 0.8, and {NAMES[0]} cannot be loaded; on Debian or "
-        "Ubuntu, run: apt install --no-install-recommends libsoapysdr0.8 soapysdr0.8-module-uhd"
+        "Ubuntu, run: apt install --no-install-recommends libsoapysdr0.8. Your radio's "
+        "module comes next; see docs/radios.md"
     )
 
 
 class Device:
     """An open device. Its methods are those of the C interface, called by name."""
 
-    def __init__(self, arguments: str) -> None:
+    def __init__(self, arguments: Mapping[str, str]) -> None:
         self._library = library = load()
         self._functions = {name: getattr(library, f"SoapySDRDevice_{name}") for name in _METHODS}
-        self._handle = library.SoapySDRDevice_makeStrArgs(arguments.encode())
+        text = ",".join(f"{key}={value}" for key, value in arguments.items())
+        self._handle = library.SoapySDRDevice_makeStrArgs(text.encode())
         self._check("make")
 
     def call(self, method: str, *arguments: Any) -> Any:

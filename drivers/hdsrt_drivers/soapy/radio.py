@@ -10,9 +10,11 @@ import numpy as np
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Complexes
 from hdsrt.radio.beam_control import Write
-from hdsrt_drivers.soapy.bring_up import bring_up, claim_pins
+from hdsrt_drivers.soapy.bring_up import bring_up
+from hdsrt_drivers.soapy.clock import NO_TIMED_COMMANDS, now_ns
 from hdsrt_drivers.soapy.library import HAS_TIME, OVERFLOW, RX, TIMEOUT, Device, Kwargs, RadioError
-from hdsrt_drivers.soapy.options import SoapyOptions
+from hdsrt_drivers.soapy.options import DeviceOptions
+from hdsrt_drivers.soapy.pins import claim_pins
 
 _START_DELAY_NS = 50_000_000  # As long as UHD itself allows when it restarts after an overflow.
 _DRAIN_TIMEOUT_US = 10_000
@@ -28,13 +30,19 @@ class Radio:
 
     Args:
         block_samples: the most that one read can return.
-        pins: the mask of the pins that move the beams, if any do.
+
+    Attributes:
+        keeps_time: whether the radio has a clock by which it starts its channels.
     """
 
     def __init__(
-        self, options: SoapyOptions, channels: Sequence[int], block_samples: int, pins: int | None
+        self,
+        options: DeviceOptions,
+        sample_rate_hz: float,
+        channels: Sequence[int],
+        block_samples: int,
     ) -> None:
-        self._samples, self._per_ns = (Fraction(options.sample_rate_hz) / 10**9).as_integer_ratio()
+        self._samples, self._per_ns = (Fraction(sample_rate_hz) / 10**9).as_integer_ratio()
         self._block = np.zeros((len(channels), block_samples), dtype=np.complex64)
         self._raw = self._block.view(np.float32)
         if options.format == "CS16":
@@ -42,11 +50,11 @@ class Radio:
         self._rows = (ctypes.c_void_p * len(channels))(*(row.ctypes.data for row in self._raw))
         self._flags, self._time_ns = ctypes.c_int(), ctypes.c_longlong()
 
-        self._device = device = Device(options.device)
-        self._stream, self._pins = None, pins
+        self._device = device = Device(options.arguments)
+        self._stream, self._bank, self._pins = None, b"", 0
         try:
-            bring_up(device, options, channels)
-            self._bank = b"" if pins is None else claim_pins(device, options.beams.bank, pins)
+            self.keeps_time = bool(device.call("hasHardwareTime", b""))
+            self._timed = bring_up(device, options, sample_rate_hz, channels)
             self._scale = self._cs16_scale(channels[0]) if options.format == "CS16" else None
             self._stream = device.call(
                 "setupStream",
@@ -60,13 +68,23 @@ class Radio:
             self.close()
             raise
 
-    def start(self) -> None:
-        """Start all channels at one sample, a little ahead: UHD refuses to start several now."""
-        now_ns = self._device.call("getHardwareTime", b"")
+    def claim_pins(self, bank: str | None, mask: int) -> None:
+        """Take the pins that ``write_pins`` sets."""
+        if not self._timed:
+            raise InputError(NO_TIMED_COMMANDS)
+        self._bank, self._pins = claim_pins(self._device, bank, mask), mask
+
+    def start(self, timed: bool = True) -> int:
+        """Start all channels at one sample, a little ahead: UHD refuses to start several now.
+
+        Returns the index of that sample, or 0 for a start that is not ``timed``.
+        """
         # On the grid of samples, so that timestamps are whole sample counts after every restart.
-        first_ns = self._ns_of(self._index_of(now_ns + _START_DELAY_NS))
-        if code := self._device.call("activateStream", self._stream, HAS_TIME, first_ns, 0):
-            raise RadioError(f"activateStream: a timed start failed with SoapySDR error {code}")
+        first = self._index_of(now_ns(self._device) + _START_DELAY_NS) if timed else 0
+        flags = HAS_TIME if timed else 0
+        if code := self._device.call("activateStream", self._stream, flags, self._ns_of(first), 0):
+            raise RadioError(f"activateStream: the start failed with SoapySDR error {code}")
+        return first
 
     def stop(self) -> None:
         """Stop, and discard the samples and errors that are still on their way."""
@@ -75,22 +93,20 @@ class Radio:
             if self._read(self._block.shape[1], _DRAIN_TIMEOUT_US) == TIMEOUT:
                 return
 
-    def read(self, most: int, timeout_us: int) -> tuple[Complexes, int] | None:
+    def read(self, most: int, timeout_us: int) -> tuple[Complexes, int | None] | None:
         """A block, (channels, samples), valid until the next read, and its first sample's index.
 
-        None if nothing came in time.
+        None if nothing came in time. The index is None for a block without a timestamp.
         """
         count = self._read(min(most, self._block.shape[1]), timeout_us)
         if count in (0, TIMEOUT):
             return None
         if count < 0:
             raise BrokenStream("overflow" if count == OVERFLOW else "stream_error")
-        if not self._flags.value & HAS_TIME:
-            raise InputError("the radio's samples carry no timestamps; use the gnuradio driver")
         block = self._block[:, :count]
         if self._scale is not None:
             np.multiply(self._raw[:, : 2 * count], self._scale, out=block.view(np.float32))
-        return block, self._index_of(self._time_ns.value)
+        return block, self._index_of(self._time_ns.value) if self._flags.value & HAS_TIME else None
 
     def write_pins(self, writes: Sequence[Write]) -> None:
         """Have the pins take each value when its sample is taken."""

@@ -4,7 +4,10 @@ Arguments of the device, beside those that ``Air.driver`` sets:
 
 - ``faults``: names joined by ``+``, which happen in turn, ``fault_count`` times in all, each
   ``fault_every`` slots after the stream last started or failed; see ``injectFault``.
-- ``lacks``: one of ``lock``, ``pps``, ``time``, ``commands`` and ``stamps``.
+- ``lacks``: one of ``lock``, ``pps``, ``time``, ``commands``, ``readback`` and ``stamps``.
+- ``model``: ``x440``, ``x410``, ``bladerf`` or ``lime``, whose habits it takes on, as the sources
+  of UHD 4.8 and of their SoapySDR modules give them. With ``addr1`` it is two boards.
+- ``gpio_source``: an X4x0's pins move only if this file exists; a power cycle removes it.
 - ``channels``: how many it has. ``first_pin``: where the beam table is wired.
 - ``sequencer_dwell``: a sequencer hangs on that pin, and stays this many samples on each row.
 - ``repeat_after``: from this slot on it repeats the last one, at next to no cost.

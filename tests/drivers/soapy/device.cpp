@@ -12,6 +12,7 @@
 
 #include <algorithm>
 #include <complex>
+#include <cstdio>
 #include <deque>
 #include <fstream>
 #include <random>
@@ -58,24 +59,46 @@ public:
         std::istringstream names(text("faults"));
         for (std::string name; std::getline(names, name, '+');) faults.push_back(name);
         faultsLeft = number("fault_count", faults.size());
+        if (boards > 1 && !args.count("type")) throw Failure("map::at");
+        if (isX4xx) {  // The arguments reach every board; the setters reach only the first.
+            if (args.count("clock_source")) clock = otherClock = text("clock_source");
+            if (args.count("time_source")) timeSource = otherTimeSource = text("time_source");
+        }
+        parted = boards > 1;
     }
 
     size_t getNumChannels(int) const override { return number("channels", air.chains); }
-    void setSampleRate(int, size_t, double hz) override { rate = 200e6 / std::round(200e6 / hz); }
+    void setSampleRate(int, size_t, double hz) override {
+        const double master = number("master_clock_rate", 200e6);
+        rate = master / std::round(master / hz);
+    }
     double getSampleRate(int, size_t) const override { return rate; }
-    void setFrequency(int, size_t, double hz, const SoapySDR::Kwargs &) override {
+    void setFrequency(int, size_t channel, double hz, const SoapySDR::Kwargs &) override {
         tuned = std::min(hz, 4e9);
+        if (isX4xx) oscillator.at(channel) = std::polar(1.f, draw(6283) / 1000.f);  // Never timed.
     }
     double getFrequency(int, size_t) const override { return tuned; }
     void setGain(int, size_t, double db) override {
         gainDb = std::clamp(std::round(db), 0.0, 60.0);
     }
     double getGain(int, size_t) const override { return gainDb; }
+    void setAntenna(int, size_t, const std::string &name) override {
+        if (isX4xx) antenna = name;
+    }
+    std::string getAntenna(int, size_t) const override { return antenna; }
+    bool hasGainMode(int, size_t channel) const override {
+        if (channel >= size_t(air.chains / boards)) throw Failure("vector::_M_range_check");
+        return false;
+    }
     void setClockSource(const std::string &name) override {
+        checkUnchanged(clock, name);
         if (name == "external") clock = name;
     }
     std::string getClockSource() const override { return clock; }
-    void setTimeSource(const std::string &name) override { timeSource = name; }
+    void setTimeSource(const std::string &name) override {
+        checkUnchanged(timeSource, name);
+        timeSource = name;
+    }
     std::string getTimeSource() const override { return timeSource; }
     std::vector<std::string> listSensors() const override { return {"ref_locked"}; }
     std::string readSensor(const std::string &) const override {
@@ -83,49 +106,63 @@ public:
     }
 
     bool hasHardwareTime(const std::string &what) const override {
+        if (model == "bladerf" || model == "lime") return what.empty();
         return !lacks("time") && what != "CMD";
     }
 
     long long getHardwareTime(const std::string &what) const override {
         checkPresent();
+        if (model == "lime" && !active) return now = 0;
         if (active) throw Failure("a clock read would wait behind the timed commands");
         if (what != "PPS") return toNs(now += Tick(rate / 20));
         if (lacks("pps")) return 0;
         now += Tick(rate / 4);
-        if (zeroAt >= 0 && now >= zeroAt) now -= std::exchange(zeroAt, -1);
+        if (zeroAt >= 0 && now >= zeroAt) {
+            now -= std::exchange(zeroAt, -1);
+            parted = boards > 1 && (otherClock != "external" || otherTimeSource != "external");
+        }
         return toNs(now - now % Tick(rate));
     }
 
     void setHardwareTime(long long ns, const std::string &what) override {
         checkPresent();
+        if (model == "lime" && !what.empty()) throw Failure("unknown argument");
+        if (model == "bladerf" && !what.empty()) return;
         if (what == "CMD" && !lacks("commands"))
             commandTime = toTicks(ns);
         else if (what == "PPS")
             zeroAt = now - now % Tick(rate) + Tick(rate);
-        else
+        else {
             now = toTicks(ns);
+            parted = model == "x440" || boards > 1;  // Timekeepers are set one after another.
+        }
     }
 
-    std::vector<std::string> listGPIOBanks() const override { return {"FP0"}; }
+    std::vector<std::string> listGPIOBanks() const override { return {bankName}; }
     void writeGPIODir(const std::string &, unsigned dir, unsigned mask) override {
         outputs |= dir & mask & 0xfff;
     }
     unsigned readGPIODir(const std::string &) const override { return outputs; }
+    unsigned readGPIO(const std::string &) const override {
+        unsigned level = pins;
+        for (const Write &write : writes)
+            if (write.at <= now) level = (level & ~write.mask) | (write.value & write.mask);
+        return lacks("readback") ? 0 : level;
+    }
 
     void writeGPIO(const std::string &bank, unsigned value, unsigned mask) override {
         checkPresent();
-        if (bank == "FP0:CTRL") {
+        if (bank == bankName + ":CTRL") {
             manual |= ~value & mask;
             return;
         }
         const auto waiting = [&](const Write &write) { return write.due > now; };
         if (size_t(std::count_if(writes.begin(), writes.end(), waiting)) >= QUEUE_DEPTH)
             throw Failure("the command queue is full");
-        if (!commandTime) return;  // Only bring-up writes untimed, and it writes the resting state.
         // In order, and a late one as soon as it has arrived.
-        Tick at = std::max(commandTime, now + Tick(rate * 300e-6));
+        Tick at = commandTime ? std::max(commandTime, now + Tick(rate * 300e-6)) : now;
         if (!writes.empty()) at = std::max(at, writes.back().at);
-        writes.push_back({commandTime, at, value, mask & outputs & manual});
+        writes.push_back({commandTime, at, value, routed ? mask & outputs & manual : 0});
     }
 
     std::string getNativeStreamFormat(int, size_t, double &fullScale) const override {
@@ -142,9 +179,11 @@ public:
 
     int activateStream(SoapySDR::Stream *, int flags, long long ns, size_t) override {
         checkPresent();
-        if (!(flags & SOAPY_SDR_HAS_TIME) || toTicks(ns) <= now)
+        const bool timed = flags & SOAPY_SDR_HAS_TIME;
+        if (timed && lacks("time")) return SOAPY_SDR_NOT_SUPPORTED;
+        if (timed ? toTicks(ns) <= now : channels.size() > 1 && !lacks("time"))
             throw Failure("several channels need a start in the future");
-        position = toTicks(ns);
+        position = timed ? toTicks(ns) : now;
         if (origin < 0) origin = position - position % air.slot;
         nextFault = position + faultSpacing();
         active = true;
@@ -174,9 +213,10 @@ public:
         }
         Tick count = std::min<Tick>(most, now - position);
         if (!draw(4)) count = 1 + draw(count);  // A partial read.
+        if (parted) return SOAPY_SDR_CORRUPTION;  // UHD cannot align its channels' packets.
         deliver(buffers, count);
-        flags = lacks("stamps") ? 0 : SOAPY_SDR_HAS_TIME;
-        ns = toNs(position);
+        flags = lacks("stamps") || lacks("time") ? 0 : SOAPY_SDR_HAS_TIME;
+        ns = toNs(position + std::exchange(stampError, 0));
         position += count;
         return count;
     }
@@ -195,6 +235,9 @@ private:
     void checkPresent() const {
         if (vanished) throw Failure("the device does not answer");
     }
+    void checkUnchanged(const std::string &source, const std::string &wanted) const {
+        if (model == "x440" && wanted != source) throw Failure("sources are fixed once it is open");
+    }
     long long toNs(Tick ticks) const { return std::llround(ticks * 1e9L / rate); }
     Tick toTicks(long long ns) const { return std::llround(ns * (long double)rate / 1e9L); }
     Tick draw(Tick below) { return random() % below; }
@@ -210,6 +253,10 @@ private:
             now += Tick(rate * 0.03);  // The host was busy elsewhere.
         else if (fault == "rewind")
             now = position -= 5 * air.slot;
+        else if (fault == "reset")
+            now = position = air.slot;
+        else if (fault == "early_stamp" || fault == "late_stamp")
+            stampError = fault == "early_stamp" ? -position : Tick(3600 * rate);
         else if (fault == "hang")
             active = false;
         else if (fault == "retime")
@@ -221,6 +268,7 @@ private:
         else if (fault == "vanish") {
             vanished = true;
             absentOpens = 1;
+            std::remove(text("gpio_source").c_str());  // It was a power cycle.
             checkPresent();
         } else {  // An overflow, after which the stream resumes, stops, or has one channel late.
             now = position += Tick(rate * 0.05) + draw(air.slot);
@@ -267,7 +315,7 @@ private:
             for (int p = 0; p < paths; p++)
                 sum += air.response[((scene * air.beams + beam) * chains + q) * paths + p] *
                        arriving[p];
-            out[q] = air.gain[q] * sum + air.dc[q];
+            out[q] = air.gain[q] * oscillator[q] * sum + air.dc[q];
         }
         if (slipped) std::swap(out[1], delayed[n % delayed.size()]);
     }
@@ -305,16 +353,22 @@ private:
 
     const SoapySDR::Kwargs args;
     const Air air;
-    const std::string lacking = text("lacks");
+    const std::string lacking = text("lacks"), model = text("model");
+    const bool isX4xx = model == "x440" || model == "x410";
+    const std::string bankName = isX4xx ? "GPIOA" : "FP0";
+    const bool routed = !isX4xx || std::ifstream(text("gpio_source")).good();
+    const int boards = 1 + args.count("addr1");
     const double ppm = number("ppm"), offsetHz = number("offset_hz");
     const Tick settle = number("settle"), dwell = number("sequencer_dwell"),
                repeatAfter = number("repeat_after");
     const int firstPin = number("first_pin");
     double delay = number("delay"), rate = 1e6, tuned = 0, gainDb = 0;
-    std::string clock = "internal", timeSource = "internal";
+    std::string clock = "internal", timeSource = "internal", otherClock, otherTimeSource, antenna;
+    mutable bool parted = false;  // Whether its timekeepers disagree.
+    Samples oscillator = Samples(air.chains, 1);
 
     mutable Tick now = 0, zeroAt = -1;
-    Tick position = 0, origin = -1, commandTime = 0, nextFault = 0, darkUntil = 0,
+    Tick position = 0, origin = -1, commandTime = 0, nextFault = 0, darkUntil = 0, stampError = 0,
          triggered = -(1LL << 40);
     bool active = false, shorts = false, slipped = false, vanished = false;
     std::vector<size_t> channels;

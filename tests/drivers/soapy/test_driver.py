@@ -2,19 +2,19 @@
 
 import time
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 import pytest
-from hdsrt_drivers.soapy import SoapyDriver, SoapyOptions, bring_up, library
+from hdsrt_drivers import pacing
+from hdsrt_drivers.soapy import SoapyDriver, SoapyOptions, bring_up, clock, library
 from pydantic import ValidationError
 
-from hdsrt.config import load_config
 from hdsrt.errors import InputError
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.estimation.scoring import errors_deg
 from hdsrt.frontend.simulation import RadioFaults
 from tests.drivers.soapy.air import Air
-from tests.support.needs import ROOT
 from tests.support.radio import LAYOUT, frame_of, scenes_for, stray_share, take_slots
 
 FRAME = frame_of()
@@ -106,6 +106,7 @@ def test_flags_the_chain_that_clips(tmp_path, air, sample_format):
         ("hang", "timeout"),
         ("gap", "gap"),
         ("retime", "retimed"),
+        ("rewind", "clock_set_back"),
     ],
 )
 def test_recovers_and_counts_the_loss(air, fault, event):
@@ -128,19 +129,46 @@ def test_slots_whose_beams_came_late_are_withheld(air, kind):
     assert not driver.events["device_lost"]
 
 
-def test_a_dark_transmitter_gives_no_slots_until_it_is_back(air):
+def test_a_dark_transmitter_gives_slots_without_signal_until_it_is_back(air):
     driver = driver_for(air, {"faults": "dark", "fault_every": 20})
+    slots = take_slots(driver, 60)
+    silent = [slot for slot in slots if not slot.samples.any()]
+    assert worst_stray(air, [slot for slot in slots if slot.samples.any()]) < ALIGNED
+    assert 17 <= len(silent) <= 28
+    assert np.diff([slot.number for slot in silent]).max() == 1
+    assert np.diff([slot.number for slot in slots]).min() == 1
+    assert slots[-1].samples.any()
+    assert Estimator(LAYOUT, compiled=False).estimate(silent[0].samples).status == "no_signal"
+
+
+@pytest.mark.parametrize("fault", ["early_stamp", "late_stamp"])
+def test_one_bad_timestamp_costs_nothing(air, fault):
+    driver = driver_for(air, {"faults": fault, "fault_count": 2, "fault_every": 15})
     slots = take_slots(driver, 40)
     assert worst_stray(air, slots) < ALIGNED
-    assert 20 < np.diff([slot.number for slot in slots]).max() < 35
-    assert driver.events["no_preamble"]
+    assert np.diff([slot.number for slot in slots]).tolist() == [1] * 39
+    assert driver.events["bad_timestamp"] == 2
+    assert set(driver.events) <= {"bad_timestamp", "unscheduled"}
 
 
-@pytest.mark.parametrize("fault", ["vanish", "rewind"])
+@pytest.mark.parametrize("fault", ["vanish", "reset"])
 def test_a_failed_device_is_opened_again(air, fault):
-    driver = driver_for(air, {"faults": fault, "fault_every": 30})
+    driver = driver_for(air, {"faults": fault, "fault_every": 30}, time_source="external")
     assert worst_stray(air, take_slots(driver, 40)) < ALIGNED
     assert driver.events["device_lost"] == 1
+
+
+def test_a_device_that_keeps_failing_is_opened_less_and_less_often(air, monkeypatch):
+    waits_s, stop = [], Event()
+
+    def note(due_s, _):
+        waits_s.append(due_s - time.monotonic())
+        if len(waits_s) == 8:
+            stop.set()
+
+    monkeypatch.setattr(pacing, "sleep_until", note)
+    assert not list(driver_for(air, {"faults": "vanish", "fault_every": 0}).slots(stop))
+    assert waits_s == pytest.approx([0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 5, 5], abs=0.09)
 
 
 @pytest.mark.parametrize(
@@ -158,6 +186,9 @@ def test_a_failed_device_is_opened_again(air, fault):
         ({"lacks": "time"}, {}, "keeps no hardware time"),
         ({"lacks": "stamps"}, {}, "carry no timestamps"),
         ({"lacks": "commands"}, {}, "takes no timed commands"),
+        ({"model": "bladerf"}, {}, "takes no timed commands"),
+        ({"model": "bladerf", "lacks": "readback"}, {}, "takes no timed commands"),
+        ({"model": "lime"}, {}, "takes no timed commands"),
         ({}, {"beams": {"kind": "index", "bank": "GPIOA"}}, "GPIO banks: FP0"),
         ({}, {"beams": {"kind": "index", "first_pin": 10}}, "0xc00, not 0x3c00"),
         ({}, {"channels": [0, 1, 2, 3, 4, 5, 6, 6]}, "8 different channels"),
@@ -166,7 +197,7 @@ def test_a_failed_device_is_opened_again(air, fault):
 def test_says_what_is_wrong_with_the_radio(air, monkeypatch, device, options, message):
     if device.get("lacks") in ("lock", "pps"):
         monkeypatch.setattr(bring_up, "_LOCK_WAIT_S", 0.05)
-        monkeypatch.setattr(bring_up, "_PPS_WAIT_S", 0.05)
+        monkeypatch.setattr(clock, "_PPS_WAIT_S", 0.05)
     with pytest.raises(InputError, match=message):
         take_slots(driver_for(air, device, **options), 1)
 
@@ -186,7 +217,3 @@ def test_never_lets_every_module_search():
 def test_timestamps_need_a_pulse_per_second(air):
     with pytest.raises(ValidationError, match="needs a time_source"):
         driver_for(air, frame=BY_TIMESTAMP)
-
-
-def test_the_usrp_example_is_valid():
-    assert isinstance(load_config(ROOT / "configs" / "usrp_x440.toml").build_driver(), SoapyDriver)
