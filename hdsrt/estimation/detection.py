@@ -34,6 +34,10 @@ class SearchSpace(NamedTuple):
         tries = math.prod(max(_TRIES_PER_RESOLUTION * p.span / p.resolution, 1) for p in parameters)
         return cls(tries, manifold.elements, tuple(p.period for p in parameters))
 
+    def with_cells(self, cells: float) -> "SearchSpace":
+        """With one more parameter to search, whose span is this many times its resolution."""
+        return self._replace(tries=self.tries * _TRIES_PER_RESOLUTION * cells)
+
 
 class Thresholds(NamedTuple):
     """Least shares for one path, of ``glrt / (glrt + ...)``.
@@ -52,15 +56,17 @@ class Thresholds(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def thresholds(
-    space: SearchSpace, rows_left: int, snapshots: int, false_alarm: float
+    space: SearchSpace, rows_left: int, snapshots: int, false_alarm: float, amplitudes: int = 0
 ) -> Thresholds:
-    """For a path whose fit leaves ``rows_left`` dimensions to the residual."""
+    """For a path whose fit leaves ``rows_left`` dimensions to the residual.
+
+    ``amplitudes`` are fitted to the path; by default one for each snapshot.
+    """
     per_try = false_alarm / space.tries
     # Errors of the elements span no more dimensions than there are elements.
     spanned = max(1.0, 1 / (1 / rows_left + 1 / space.elements))
-    return Thresholds(
-        float(betainccinv(snapshots, snapshots * rows_left, per_try)), 1 - per_try ** (1 / spanned)
-    )
+    of_residual = betainccinv(amplitudes or snapshots, snapshots * rows_left, per_try)
+    return Thresholds(float(of_residual), 1 - per_try ** (1 / spanned))
 
 
 @lru_cache(maxsize=1024)

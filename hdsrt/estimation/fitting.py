@@ -5,7 +5,7 @@ pursuit, and backward elimination by likelihood ratio tests.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -40,15 +40,15 @@ _EDGE_SCATTER = 16
 # A path at the noise edge is spread over the first few singular vectors.
 _DEEP_SEARCH = 6
 # On a small array noise reaches high shares too; anything above this is worth a trial there.
-_ALWAYS_TRIED = 0.4
+ALWAYS_TRIED = 0.4
 # A trial that changes the residual by less than this share found the same fit again.
 _SAME_RESIDUAL = 0.01
 # In a full model a new path takes the weakest one's place, so it must be this much stronger.
-_DISPLACES = 2
+DISPLACES = 2
 # A row whose peak is below this share of the slot's would vanish in single precision.
 _SILENT_ROW = 1e-10
 # Gauss-Newton needs two or three steps from a good start, and this many for a close pair.
-_STEPS = 30
+STEPS = 30
 
 
 class Explanation(NamedTuple):
@@ -66,11 +66,10 @@ class Fitter:
 
     def __init__(self, codebook: Codebook, snapshots: int, options: Options) -> None:
         self.codebook, self.snapshots = codebook, snapshots
-        self.grid, self.pair = build_grid(codebook), find_shift_pair(codebook)
         self.space = SearchSpace.of(codebook.panel)
         self._wanted, self._max_misfit = options.paths or 0, options.max_misfit
         self._most = max(options.max_paths, self._wanted)
-        if (rank := self.grid.whitening.rank) <= max(self._wanted, 1):
+        if (rank := self.whole.rank) <= max(self._wanted, 1):
             raise InputError(
                 f"the codebook has {rank} independent rows (pilots times chains), too few for "
                 f"{max(self._wanted, 1)} path(s): it needs more rows than paths"
@@ -80,10 +79,22 @@ class Fitter:
             min(self._most, max(rows // 2, self._wanted), rows - 1)
             for rows in range(codebook.rows + 1)
         ]
-        vectors = max(self._most, _DEEP_SEARCH)
-        self.engine = _engine(codebook, self.grid, self.pair, snapshots, vectors, options.compiled)
+        self.engine = self._build_engine(max(self._most, _DEEP_SEARCH), options.compiled)
         # A dead chain or a lossy link repeats the same few patterns of missing rows.
         self._whitening_of = lru_cache(maxsize=64)(self._whiten_rows)
+
+    @cached_property
+    def grid(self) -> Grid:
+        return build_grid(self.codebook)
+
+    @cached_property
+    def pair(self) -> ShiftPair | None:
+        return find_shift_pair(self.codebook)
+
+    @cached_property
+    def whole(self) -> Whitening:
+        """The whitening of a slot with every row."""
+        return self.grid.whitening
 
     def observe(self, samples: Complexes, present: Bools | None) -> Observation | None:
         """A slot as the other methods take it; None if too few of its rows hold anything."""
@@ -105,8 +116,8 @@ class Fitter:
     ) -> Explanation:
         """Refine the paths at ``start``, then add paths one by one until only noise is left."""
         engine, most = self.engine, observation.most_paths
-        fit = engine.refine(observation, start[:most], _STEPS, phases)
-        fit = self._pruned(observation, fit, FALSE_TRIAL, _STEPS)
+        fit = engine.refine(observation, start[:most], STEPS, phases)
+        fit = self._pruned(observation, fit, FALSE_TRIAL, STEPS)
         principal, searched = engine.principal(fit, 1), False
         for _ in range(2 * self._most):
             candidate = self._candidate(observation, fit, principal)
@@ -115,17 +126,17 @@ class Fitter:
             before = fit
             strongest = sorted(fit.paths, key=lambda path: -path.glrt)[: most - 1]
             trial = [*(path.theta for path in strongest), candidate]
-            fit = engine.refine(observation, trial, _STEPS, fit.phases)
-            fit = self._pruned(observation, fit, FALSE_TRIAL, _STEPS)
+            fit = engine.refine(observation, trial, STEPS, fit.phases)
+            fit = self._pruned(observation, fit, FALSE_TRIAL, STEPS)
             change = fit.residual / before.residual - 1
             helped = len(fit.paths) > len(before.paths) or change < -_SAME_RESIDUAL
             if change > _SAME_RESIDUAL:
-                fit = engine.refine(observation, before.thetas, _STEPS, fit.phases)
+                fit = engine.refine(observation, before.thetas, STEPS, fit.phases)
             principal = engine.principal(fit, 1)
             if not helped:
                 break
             searched = True
-        final = self._pruned(observation, fit, FALSE_REPORT, _STEPS)
+        final = self._pruned(observation, fit, FALSE_REPORT, STEPS)
         if final is not fit:
             principal = engine.principal(final, 1)
         return self._judged(observation, final, principal, searched)
@@ -149,19 +160,27 @@ class Fitter:
             return self.grid.partial_peak(spectrum, observation.whitening)
         return self.grid.peak(spectrum)
 
+    def _build_engine(self, vectors: int, compiled: bool) -> Engine:
+        """``vectors`` is the most paths or singular vectors that will ever be asked for."""
+        if not (compiled and isinstance(self.codebook.panel, Panel)):
+            return ReferenceEngine(self.codebook, self.grid, self.pair)
+        from hdsrt.estimation.kernels.engine import CompiledEngine
+
+        return CompiledEngine(self.codebook, self.grid, self.pair, self.snapshots, vectors)
+
     def _candidate(self, observation: Observation, fit: Fit, principal: Principal) -> Theta | None:
         """The direction that best explains the residual, if it is worth a trial."""
         count, most = len(fit.paths), observation.most_paths
         rows = observation.rank - count
         if principal.top <= NOISE_FLOOR * fit.total:
             return None
-        if count >= most and principal.top < _DISPLACES * min(path.glrt for path in fit.paths):
+        if count >= most and principal.top < DISPLACES * min(path.glrt for path in fit.paths):
             return None
         too_few = count < min(self._wanted, most)
         if not too_few and self.is_noise(rows, principal):
             return None
         theta, share = self.best_match(observation, principal.vectors)
-        if share > min(thresholds(self.space, rows, 1, FALSE_TRIAL).of_residual, _ALWAYS_TRIED):
+        if share > min(thresholds(self.space, rows, 1, FALSE_TRIAL).of_residual, ALWAYS_TRIED):
             return theta
         if not too_few:
             return None
@@ -200,29 +219,14 @@ class Fitter:
         return Explanation(fit, noise, misfit, doubtful or misfit > self._max_misfit, searched)
 
     def _observation(self, samples: Complexes, present: Bools | None) -> Observation:
-        whole = self.grid.whitening
+        whole = self.whole
         whitening = whole if present is None else self._whitening_of(present.tobytes())
         rank = whitening.rank
         return Observation(samples, whitening, rank, rank < whole.rank, self._most_paths[rank])
 
     def _whiten_rows(self, present: bytes) -> Whitening:
-        rows = np.frombuffer(present, dtype=bool).reshape(self.grid.whitening.live.shape)
+        rows = np.frombuffer(present, dtype=bool).reshape(self.whole.live.shape)
         return Whitening.of(self.codebook, rows)
-
-
-def _engine(
-    codebook: Codebook,
-    grid: Grid,
-    pair: ShiftPair | None,
-    snapshots: int,
-    vectors: int,
-    compiled: bool,
-) -> Engine:
-    if not (compiled and isinstance(codebook.panel, Panel)):
-        return ReferenceEngine(codebook, grid, pair)
-    from hdsrt.estimation.kernels.engine import CompiledEngine
-
-    return CompiledEngine(codebook, grid, pair, snapshots, vectors)
 
 
 def _in_range(samples: Complexes, present: Bools) -> tuple[Complexes, Bools]:

@@ -104,10 +104,7 @@ class PanelGrid(Grid):
 
     def __init__(self, codebook: Codebook, panel: Panel) -> None:
         self._panel = panel
-        shape = (
-            POINTS_PER_RESOLUTION * panel.nz if panel.nz > 1 else 1,
-            -(-POINTS_PER_RESOLUTION * panel.nx // _LINE_MULTIPLE) * _LINE_MULTIPLE,
-        )
+        shape = panel_grid_shape(panel)
         z, x = np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij")
         visible = np.hypot(x, z) <= panel.spacing + 1 / min(n for n in shape if n > 1)
         if panel.nx == 1:
@@ -132,6 +129,13 @@ class PanelGrid(Grid):
         for weights in codebook.weights:
             apertures = weights.T.conj().reshape(-1, self._panel.nz, self._panel.nx)
             yield transform(apertures, self.shape)
+
+
+def panel_grid_shape(panel: Panel) -> tuple[int, int]:
+    return (
+        POINTS_PER_RESOLUTION * panel.nz if panel.nz > 1 else 1,
+        -(-POINTS_PER_RESOLUTION * panel.nx // _LINE_MULTIPLE) * _LINE_MULTIPLE,
+    )
 
 
 def build_grid(codebook: Codebook) -> Grid:

@@ -17,23 +17,27 @@ _RESOLVED = 3
 
 
 def insignificant(
-    fit: Fit, space: SearchSpace, rank: int, snapshots: int, false_alarm: float
+    fit: Fit, space: SearchSpace, rank: int, snapshots: int, false_alarm: float, amplitudes: int = 0
 ) -> list[PathFit]:
     """The paths that noise, an imperfect array or a neighbour could have faked.
 
     ``rank`` counts the slot's live rows, and ``false_alarm`` is how often a fake may pass.
+    ``amplitudes`` are fitted to each path; by default one for each snapshot.
     """
     rows_left = rank - len(fit.paths)
-    of_residual, of_residual_along = thresholds(space, rows_left, snapshots, false_alarm)
-    per_row, noise = fit.residual / rows_left, fit.residual / (rows_left * snapshots)
+    of_residual, of_residual_along = thresholds(
+        space, rows_left, snapshots, false_alarm, amplitudes
+    )
+    noise = fit.residual / (rows_left * snapshots)
+    by_chance = noise * (amplitudes or snapshots)
     beyond_ghosts = _BEYOND_GHOSTS * (fit.total - fit.residual)
     failing = []
     for path in fit.paths:
         beats_noise = path.glrt > of_residual * (path.glrt + fit.residual)
 
-        # Any direction at all takes one row's worth of the residual. That share of the fitted
-        # signal is noise too, and hides as much of the residual along it.
-        above = path.glrt - per_row
+        # Any direction at all takes the noise of its amplitudes from the residual. That share of
+        # the fitted signal is noise too, and hides as much of the residual along it.
+        above = path.glrt - by_chance
         along = path.residual_along * path.glrt / above if above > 0 else math.inf
         least = of_residual_along
         if path.residual_along > _CLEAR_ARRAY_ERROR * noise * rows_left:
@@ -56,7 +60,7 @@ def is_ambiguous(fit: Fit, space: SearchSpace, rank: int) -> bool:
 
 def _is_resolved(path: PathFit, fit: Fit, space: SearchSpace, noise: float) -> bool:
     """Whether a path lies clear of every other. If not, two of them share one path's signal."""
-    diagonal = len(space.periods) + 1
+    diagonal = len(path.theta) + 1
     return path.inflation < _MOST_INFLATION and all(
         sum(
             math.remainder(path.theta[p] - other.theta[p], period) ** 2
