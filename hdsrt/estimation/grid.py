@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import scipy.fft
 
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Bools, Complexes, Reals
@@ -53,7 +54,7 @@ class Grid:
         energy = np.zeros(is_real.size, dtype=np.float32)
         for t, rows in enumerate(self._responses(codebook)):
             energy += np.sum(np.abs(whiten[t] @ rows) ** 2, axis=0)
-            response[t] = rows / norm[t, :, None].astype(np.float32)
+            np.multiply(rows, (1 / norm[t, :, None]).astype(np.float32), out=response[t])
         self.response: Complexes = response.reshape(codebook.rows, -1)
 
         heard = energy.reshape(self.shape)
@@ -149,7 +150,9 @@ def build_grid(codebook: Codebook) -> Grid:
 
 def transform(apertures: Complexes, shape: tuple[int, int]) -> Complexes:
     """``sum_n aperture[n] a[n]`` in every cell: (count, nz, nx) in, (count, cells) out."""
-    cells: Complexes = np.fft.ifft2(apertures, s=shape, norm="forward")
+    # SciPy transforms several lines at once, and one axis at a time skips the lines of padding.
+    along_x = scipy.fft.ifft(apertures, shape[1], axis=2, norm="forward")
+    cells: Complexes = scipy.fft.ifft(along_x, shape[0], axis=1, norm="forward")
     return cells.reshape(len(apertures), -1)
 
 

@@ -47,15 +47,20 @@ def find_shift_pair(codebook: Codebook) -> ShiftPair | None:
     # (chains, nz, pilots * nx), so that a product sums over everything but z.
     weights = codebook.weights.reshape(codebook.pilots, panel.nz, panel.nx, -1)
     slabs = weights.transpose(3, 1, 0, 2).reshape(codebook.chains, panel.nz, -1)
+    norms = np.sqrt(np.einsum("tqq->q", codebook.noise_covariance).real).tolist()
+    lags = np.subtract.outer(np.arange(panel.nz), np.arange(panel.nz)).ravel()
     best, best_correlation = None, LEAST_CORRELATION
     for chain in range(codebook.chains - 1):
-        for first, second in ((chain, chain + 1), (chain + 1, chain)):
-            lower, upper = slabs[first].astype(np.complex128), slabs[second]
-            overlap = lower @ upper.conj().T
-            lower_norm, upper_norm = np.linalg.norm(lower), np.linalg.norm(upper)
-            for shift in range(1, panel.nz):
-                match = complex(np.trace(overlap, offset=shift))
-                if abs(match) > best_correlation * lower_norm * upper_norm:
-                    best_correlation = float(abs(match) / (lower_norm * upper_norm))
-                    best = ShiftPair(first, second, shift, match / float(lower_norm) ** 2)
+        overlap = slabs[chain].astype(np.complex128) @ slabs[chain + 1].conj().T
+        by_lag = np.zeros(2 * panel.nz, np.complex128)
+        np.add.at(by_lag, -lags, overlap.ravel())
+        by_lag[0] = 0  # Without a shift, two chains say nothing of elevation.
+        at = int(np.abs(by_lag).argmax())
+        match, most = complex(by_lag[at]), norms[chain] * norms[chain + 1]
+        if abs(match) > best_correlation * most:
+            best_correlation = abs(match) / most
+            first, second, shift = chain, chain + 1, at
+            if at > panel.nz:  # A negative lag: the later chain has the lower rows.
+                first, second, shift, match = second, first, 2 * panel.nz - at, match.conjugate()
+            best = ShiftPair(first, second, shift, match / norms[first] ** 2)
     return best

@@ -6,6 +6,7 @@ window's transform before they are tabulated, and interpolating with it then mul
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,18 +30,18 @@ def tabulate(
     chains = codebook.chains
     taper_z, turn_z = _axis(panel.nz, shape[0])
     taper_x, turn_x = _axis(panel.nx, shape[1])
-    taper = np.outer(taper_z, taper_x).astype(np.float32)
+    untaper = (1 / np.outer(taper_z, taper_x)).astype(np.complex64)
     turn = np.outer(turn_z, turn_x).astype(np.complex64).ravel()
     table = aligned((*shape, padded(codebook.rows)))
     for t, weights in enumerate(codebook.weights):
-        apertures = (whole.whiten[t].astype(np.complex64) @ weights.T.conj()).reshape(
-            -1, *taper.shape
-        )
-        cells = transform(apertures / taper, shape) * turn
+        apertures = whole.whiten[t].astype(np.complex64) @ weights.T.conj()
+        cells = transform(apertures.reshape(-1, *untaper.shape) * untaper, shape)
+        cells *= turn
         table[:, :, t * chains : (t + 1) * chains] = cells.T.reshape(*shape, chains)
     return table
 
 
+@lru_cache(maxsize=8)
 def _axis(elements: int, cells: int) -> tuple[Reals, Complexes]:
     """The window's transform at each element, and the turn that centres the phase reference."""
     x, weights = np.polynomial.legendre.leggauss(64)

@@ -7,13 +7,14 @@ import contextlib
 import hashlib
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -27,6 +28,7 @@ _OPTIONS = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
+_entry_points: dict[Hashable, Any] = {}
 
 
 def kernel(function: F) -> F:
@@ -59,8 +61,22 @@ def bind(function: F, *example: Any) -> F:
     later calls, so they must have the example's types and memory order.
     """
     dispatcher: Any = function
-    entry_point: F = dispatcher.compile(tuple(numba.typeof(argument) for argument in example))
+    # Numba takes a millisecond to type these arguments, and adaptive beams build many engines.
+    key = function, _kind(example)
+    if key not in _entry_points:
+        _entry_points[key] = dispatcher.compile(tuple(map(numba.typeof, example)))
+    entry_point: F = _entry_points[key]
     return entry_point
+
+
+def _kind(argument: Any) -> Hashable:
+    """All about an argument that its Numba type depends on."""
+    if isinstance(argument, np.ndarray):
+        flags = argument.flags
+        return argument.dtype, argument.ndim, flags.c_contiguous, flags.fnc, flags.writeable
+    if isinstance(argument, tuple):
+        return type(argument), *map(_kind, argument)
+    return type(argument)
 
 
 @cache

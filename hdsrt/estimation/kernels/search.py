@@ -12,6 +12,9 @@ from hdsrt.estimation.kernels.products import energy
 from hdsrt.estimation.kernels.workspace import aligned
 from hdsrt.model.arrays import Complexes, Reals
 
+# The table is filled in parts that stay in the cache.
+_ROWS_AT_ONCE = 8
+
 
 class SearchArrays(NamedTuple):
     """The grid in one byte per part: enough to find the right cell, and a quarter of the memory."""
@@ -26,11 +29,14 @@ class SearchArrays(NamedTuple):
     @classmethod
     def of(cls, grid: Grid) -> "SearchArrays":
         (lines, length), rows = grid.shape, len(grid.response)
-        table, weight = aligned((lines, rows, length), np.int16), grid.weight.copy()
-        for line, response in enumerate(grid.response.reshape(rows, lines, length).swapaxes(0, 1)):
-            step = np.maximum(np.abs(response).max(axis=0), 1e-12) / 127
-            table[line].view(np.int8)[:] = np.rint((response / step).view(np.float32))
-            weight[line] *= step**2
+        table = aligned((lines, rows, length), np.int16)
+        step = np.maximum(np.abs(grid.response).max(axis=0), 1e-12) / 127
+        per_step, parts = np.repeat(1 / step, 2), grid.response.view(np.float32)
+        for first in range(0, rows, _ROWS_AT_ONCE):
+            some = slice(first, first + _ROWS_AT_ONCE)
+            steps = np.rint(parts[some] * per_step).reshape(-1, lines, 2 * length)
+            table.view(np.int8)[:, some] = steps.swapaxes(0, 1)
+        weight = grid.weight * step.reshape(grid.shape) ** 2
         scratch = aligned((rows,)), aligned((1, length)), aligned(grid.shape, np.float32)
         return cls(table, weight, aligned((rows,), np.float64), *scratch)
 
