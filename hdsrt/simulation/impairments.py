@@ -93,7 +93,7 @@ class Hardware:
     """One draw of the impairments' fixed errors.
 
     Attributes:
-        codebook: the weights that the elements and phase shifters really apply.
+        codebook: the layout's, as it is really applied.
         chain_gains: c before any jump, (chains,).
         symbol_s: when each symbol is taken, from the slot's first, (pilots, 1, symbols).
     """
@@ -104,13 +104,27 @@ class Hardware:
             if not 0 <= jump.chain < chains:
                 raise InputError(f"chain_jumps: chain {jump.chain} is not in 0..{chains - 1}")
         self._impairments = impairments
-        self.codebook = _applied_codebook(layout.codebook, impairments, rng)
+        gain, phase = rng.standard_normal((2, layout.codebook.panel.elements))
+        self._element_gains = _complex_gain(
+            impairments.element_gain_db * gain, impairments.element_phase_deg * phase
+        )
+        self.codebook = self.applied(layout.codebook)
         self.chain_gains = _complex_gain(
             impairments.chain_gain_db * rng.uniform(-1, 1, chains),
             impairments.chain_phase_deg * rng.uniform(-1, 1, chains),
         )
         self._step_s = impairments.pilot_s / symbols
         self.symbol_s = self._step_s * np.arange(pilots * symbols).reshape(pilots, 1, symbols)
+
+    def applied(self, codebook: Codebook) -> Codebook:
+        """The weights that the elements and phase shifters really apply when asked for these."""
+        faults = self._impairments
+        if faults.phase_bits is not None:
+            weights = quantise_phases(codebook.weights, faults.phase_bits)
+            codebook = Codebook(codebook.panel, weights)
+        if faults.element_gain_db or faults.element_phase_deg:
+            codebook = codebook.with_gains(element=self._element_gains)
+        return codebook
 
     def distort(self, samples: Complexes, t_s: float, rng: np.random.Generator) -> None:
         """Apply c and phi, in place, to the slot (pilots, chains, symbols) taken at ``t_s``."""
@@ -135,21 +149,6 @@ class Hardware:
             step_rad = np.sqrt(2 * np.pi * faults.linewidth_hz * self._step_s)
             phase_rad = phase_rad + rng.normal(0, step_rad, shape).cumsum().reshape(shape)
         return phase_rad
-
-
-def _applied_codebook(
-    codebook: Codebook, impairments: Impairments, rng: np.random.Generator
-) -> Codebook:
-    if impairments.phase_bits is not None:
-        weights = quantise_phases(codebook.weights, impairments.phase_bits)
-        codebook = Codebook(codebook.panel, weights)
-    gain, phase = rng.standard_normal((2, codebook.panel.elements))
-    if impairments.element_gain_db or impairments.element_phase_deg:
-        errors = _complex_gain(
-            impairments.element_gain_db * gain, impairments.element_phase_deg * phase
-        )
-        codebook = codebook.with_gains(element=errors)
-    return codebook
 
 
 def _complex_gain(gain_db: Reals | float, phase_deg: Reals | float) -> Complexes:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdsrt.model.arrays import Complexes, Reals, phasors
+from hdsrt.model.codebook import Codebook
 from hdsrt.model.layout import Layout
 from hdsrt.model.scene import Scene
 from hdsrt.simulation.channel import Receiver, Transmitter
@@ -43,7 +44,11 @@ class Simulation:
         self._rng = np.random.Generator(np.random.SFC64(seed))  # Noise is most of a slot's cost.
         self._transmitter = Transmitter.random(layout.streams, self._rng)
         self.hardware = Hardware(layout, impairments, self._rng)
-        codebook = self.hardware.codebook
+        self.set_beams(layout.codebook)
+
+    def set_beams(self, asked: Codebook) -> None:
+        """Take the coming slots with these weights, as well as the hardware can apply them."""
+        codebook = self.hardware.applied(asked)
         self._receiver = Receiver(codebook)
         self._weights = codebook.weights.conj().transpose(1, 0, 2).reshape(-1, codebook.rows)
         self._block: dict[int, _Channel] = {}

@@ -65,7 +65,7 @@ def swing(estimator: Estimator, slots: int) -> dict[str, float]:
 
 def survives_blockage(estimator: Estimator, seed: int) -> bool:
     """Whether every path has its id after the strongest was gone for 50 ms."""
-    strongest, *others = _swinging_paths(seed)
+    strongest, *others = swinging_paths(seed)
     blocked = dataclasses.replace(strongest, blockages=(Blockage(EVENT_SLOT / 1000, 0.05),))
     return _keeps_ids(estimator, MovingPaths([blocked, *others]), EVENT_SLOT + 60, seed)
 
@@ -82,29 +82,29 @@ def survives_pass(estimator: Estimator, gap_deg: float, seed: int) -> bool:
 
 def unlocked_slots(estimator: Estimator, seed: int) -> int:
     """Slots from a sudden turn of the panel until every first id is on its path for good."""
-    motion = _Turning(_swinging_paths(seed))
+    motion = Turning(swinging_paths(seed))
     first_ids: list[int] = []
     unlocked = 0
     for slot, (true_deg, estimate) in enumerate(_play(estimator, motion, EVENT_SLOT + 60, seed)):
         tracks = estimate.tracks or ()
         if slot == EVENT_SLOT:
-            first_ids = _ids(true_deg, tracks)
+            first_ids = ids_on(true_deg, tracks)
         elif slot > EVENT_SLOT:
             is_near = (np.abs(errors_deg(true_deg, tracks)) < LOCKED_DEG).all()
-            if not is_near or _ids(true_deg, tracks) != first_ids:
+            if not is_near or ids_on(true_deg, tracks) != first_ids:
                 unlocked = slot - EVENT_SLOT
     return unlocked
 
 
 def birth_delay_slots(estimator: Estimator, seed: int) -> int:
     """Slots for which a reflection that appears beside two tracked paths has no track."""
-    *others, last = _swinging_paths(seed)
+    *others, last = swinging_paths(seed)
     late = dataclasses.replace(last, blockages=(Blockage(0, EVENT_SLOT / 1000),))
     played = _play(estimator, MovingPaths([*others, late]), EVENT_SLOT + 20, seed)
-    return sum(len(_ids(true, estimate.tracks or ())) < len(true) for true, estimate in played)
+    return sum(len(ids_on(true, estimate.tracks or ())) < len(true) for true, estimate in played)
 
 
-class _Turning(MovingPaths):
+class Turning(MovingPaths):
     """The panel starts to turn about its z axis at the event."""
 
     def at(self, t_s: Reals) -> Rays:
@@ -113,7 +113,7 @@ class _Turning(MovingPaths):
         return rays
 
 
-def _swinging_paths(seed: int) -> list[MovingPath]:
+def swinging_paths(seed: int) -> list[MovingPath]:
     """A reference scene, swinging together by 20 degrees every 4 s."""
     rng = np.random.default_rng(seed)
     losses_db = (0.0, *rng.uniform(*REFLECTION_LOSS_DB, 2))
@@ -132,14 +132,14 @@ def _play(
         yield simulation.scene(slot).angles_deg, estimator.estimate(simulation.observe(slot))
 
 
-def _ids(true_deg: Reals, tracks: Sequence[Track]) -> list[int]:
+def ids_on(true_deg: Reals, tracks: Sequence[Track]) -> list[int]:
     """The id on each true path that has a track."""
     return [tracks[own].id for own in match(true_deg, angles_of(tracks))[1]]
 
 
 def _keeps_ids(estimator: Estimator, motion: Motion, slots: int, seed: int) -> bool:
     played = list(_play(estimator, motion, slots, seed))
-    before, after = (_ids(true, found.tracks or ()) for true, found in (played[10], played[-1]))
+    before, after = (ids_on(true, found.tracks or ()) for true, found in (played[10], played[-1]))
     return before == after and len(after) == len(played[-1][0])
 
 
