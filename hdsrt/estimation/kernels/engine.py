@@ -1,17 +1,20 @@
 """The engine that runs the kernels."""
 
 import cmath
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from hdsrt.estimation.engine import Fit, Observation, PathFit, Phases, Principal
 from hdsrt.estimation.grid import Grid
 from hdsrt.estimation.kernels import esprit, interpolation, likelihood, search, subspace, whitening
+from hdsrt.estimation.kernels.direct import DirectRefinement
 from hdsrt.estimation.kernels.jit import bind
 from hdsrt.estimation.kernels.workspace import FitArrays, PairArrays, SlotArrays, SubspaceArrays
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
+from hdsrt.model.geometry import Panel
 from hdsrt.model.manifold import Theta
 from hdsrt.model.shift_pair import ShiftPair
 from hdsrt.model.whitening import Whitening
@@ -21,7 +24,9 @@ _new = tuple.__new__
 
 
 class CompiledEngine:
-    """See ``Engine`` for what each method does. Building one compiles or loads every kernel.
+    """See ``Engine`` for what each method does. Building one compiles or loads its kernels.
+
+    A uniform panel's response is interpolated from a table; any other is computed directly.
 
     The workspace is a cache of the latest observation and residual. A call about any other forms
     it again from the arguments, so the order of calls changes only their cost.
@@ -36,8 +41,6 @@ class CompiledEngine:
         pilots, chains, rows = codebook.pilots, codebook.chains, codebook.rows
         self._shape, self._pair, self._vectors = (pilots, chains, snapshots), pair, vectors
         self._grid, self._rows, self._parameters = grid, rows, len(codebook.panel.parameters)
-        panel = codebook.uniform_panel("the compiled engine")
-        self._table = interpolation.tabulate(codebook, panel, grid.whitening, grid.shape)
         self._search = search.SearchArrays.of(grid)
         self._slot = slot = SlotArrays.allocate(pilots, chains, snapshots)
         self._subspace = SubspaceArrays.allocate(rows, snapshots, vectors)
@@ -54,18 +57,27 @@ class CompiledEngine:
         self._remainder: object = None
         self._total, self._paired_pilots, self._is_whole = 0.0, 0, True
 
-        matrix, lengths = slot.data, (int(panel.nx), int(panel.nz))
+        matrix, panel = slot.data, codebook.panel
         self._take_slot = bind(whitening.take_slot, np.zeros(self._shape, np.complex64), slot)
         self._whiten_slot = bind(whitening.whiten_slot, slot)
         self._principal = bind(subspace.principal, matrix, 0, self._subspace)
         self._match_grid = bind(search.match_grid, matrix, 0, slot.whiten, self._search)
+        self._refine: Callable[[int, int, float, int, bool, Reals], tuple[float, float]]
+        if not isinstance(panel, Panel):
+            self._refine = DirectRefinement(codebook, grid.whitening, slot, self._fit)
+            return
+        arrays = (
+            interpolation.tabulate(codebook, panel, grid.whitening, grid.shape),
+            slot,
+            self._fit,
+        )
+        refine = bind(likelihood.refine, *arrays, 0, 0, 0.0, 0, True, self._no_groups)
+        self._refine = partial(refine, *arrays)
+        lengths = int(panel.nx), int(panel.nz)
         self._signal_subspace = bind(esprit.signal_subspace, matrix, 0.0, 0, 0, 0, self._subspace)
         self._separate = bind(esprit.separate, matrix, 0, 0, 0, slot, self._halves)
         self._resolve_in = (lengths, slot.whiten, self._halves, self._search, self._fit.paths)
         self._resolve = bind(esprit.resolve, 0, 0, 0, 0.0, *self._resolve_in)
-        self._refine = bind(
-            likelihood.refine, 0, 0, 0.0, 0, True, self._table, self._no_groups, slot, self._fit
-        )
 
     def accepts(self, observation: Observation) -> bool:
         if observation is not self._observation:
@@ -98,15 +110,7 @@ class CompiledEngine:
         remainder = self._remainder = observation, start, steps, phases
         groups = self._no_groups if phases is None else np.ascontiguousarray(phases.groups, float)
         residual, total = self._refine(
-            count,
-            steps,
-            self._total,
-            observation.rank,
-            self._is_whole,
-            self._table,
-            groups,
-            slot,
-            self._fit,
+            count, steps, self._total, observation.rank, self._is_whole, groups
         )
         if len(groups):
             phases = self._phases = Phases(slot.phases_rad.copy(), groups)

@@ -20,15 +20,15 @@ _GLRT, _ALONG, _ENERGY, _INFLATION = range(-4, 0)
 
 @kernel
 def refine(
+    table: Complexes,
+    slot: SlotArrays,
+    fit: FitArrays,
     count: int,
     steps: int,
     total: float,
     rank: int,
     is_whole: bool,
-    table: Complexes,
     groups: Reals,
-    slot: SlotArrays,
-    fit: FitArrays,
 ) -> tuple[float, float]:
     """Move the first ``count`` of ``fit.paths`` downhill; returns ``|R|^2`` and ``|Y|^2``."""
     lowest, residual = math.inf, total
