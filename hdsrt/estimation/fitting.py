@@ -25,7 +25,6 @@ from hdsrt.estimation.reference import ReferenceEngine
 from hdsrt.estimation.significance import insignificant, is_ambiguous
 from hdsrt.model.arrays import Bools, Complexes
 from hdsrt.model.codebook import Codebook
-from hdsrt.model.geometry import Panel
 from hdsrt.model.manifold import Theta
 from hdsrt.model.shift_pair import ShiftPair, find_shift_pair
 from hdsrt.model.whitening import Whitening
@@ -162,7 +161,7 @@ class Fitter:
 
     def _build_engine(self, vectors: int, compiled: bool) -> Engine:
         """``vectors`` is the most paths or singular vectors that will ever be asked for."""
-        if not (compiled and isinstance(self.codebook.panel, Panel)):
+        if not compiled:
             return ReferenceEngine(self.codebook, self.grid, self.pair)
         from hdsrt.estimation.kernels.engine import CompiledEngine
 
