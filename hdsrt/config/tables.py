@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from hdsrt.estimation.methods import MAX_MISFIT, METHODS, MOST_PATHS, UnknownPhase
+from hdsrt.formats.documents import Version1
 from hdsrt.model.architectures import Architecture
 from hdsrt.model.directions import FieldOfView
 from hdsrt.transport import sockets
@@ -176,7 +177,7 @@ class SecurityTable(Table):
 class Tables(Table):
     """A whole file. One without ``version`` is of version 1, in every release."""
 
-    version: Literal[1] = 1
+    version: Version1 = 1
     array: ArrayTable = Field(default_factory=ArrayTable)
     estimator: EstimatorTable = Field(default_factory=EstimatorTable)
     service: ServiceTable = Field(default_factory=ServiceTable)

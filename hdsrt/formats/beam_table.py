@@ -10,17 +10,19 @@ from typing import Literal
 
 import numpy as np
 
-from hdsrt.errors import InputError
+from hdsrt.errors import InputError, warn
 from hdsrt.formats.atomic import created
-from hdsrt.formats.capture import CodebookFile, codebook_in, scalar_in
+from hdsrt.formats.capture import VERSION_KEY, CodebookFile, codebook_in, scalar_in
 from hdsrt.formats.containers import Container, open_container, reading
 from hdsrt.formats.element_columns import (
     PHASES,
+    VALUE_COLUMNS,
     complex_column,
-    element_axes,
+    element_numbers,
     phasors,
     state_column,
 )
+from hdsrt.formats.index_origins import index_origins
 from hdsrt.formats.limits import check_codebook_size
 from hdsrt.formats.tables import Table, read_table
 from hdsrt.model.architectures import quantise_turns
@@ -31,6 +33,8 @@ from hdsrt.model.geometry import Panel
 Unit = Literal["weight", "deg", "rad", "code"]
 AXES = ("pilot", "element", "chain")
 MOST_PHASE_BITS = 16
+_SPACINGS = ("spacing", "spacing_wavelengths")
+_OPTIONAL_COLUMNS = ("switch", *VALUE_COLUMNS, *_SPACINGS)
 
 
 def phase_bits_of(codebook: Codebook) -> int | None:
@@ -56,19 +60,20 @@ def with_rounded_phases(codebook: Codebook, phase_bits: int) -> Codebook:
 def write_beam_table(
     path: Path | str, codebook: Codebook, phase_bits: int, *, overwrite: bool = False
 ) -> None:
-    """Write CSV with a row per pilot, chain and element. Unusual moduli get a column."""
+    """Write CSV with a row per pilot, chain and element. Unusual moduli or spacing get a column."""
     panel, steps = codebook.uniform_panel("a beam table"), 1 << phase_bits
     tapered = _is_tapered(codebook)
+    spacing = "" if panel.spacing == Panel.spacing else f",{float(panel.spacing)!r}"
     places = [f"{n},{n % panel.nx},{n // panel.nx}" for n in range(panel.elements)]
     with created(Path(path), overwrite=overwrite) as file:
         file.write(b"pilot,chain,element,ix,iz,switch,phase_code,phase_bits")
-        file.write(b",amplitude\n" if tapered else b"\n")
+        file.write(b",amplitude" * tapered + b",spacing" * bool(spacing) + b"\n")
         for pilot, chain in np.ndindex(codebook.pilots, codebook.chains):
             beam = codebook.weights[pilot, :, chain]
             codes = (quantise_turns(_turns(beam), phase_bits) * steps).astype(int)
             lines = (
                 f"{pilot},{chain},{place},{modulus > 0:d},{code},{phase_bits}"
-                + (f",{modulus:.8e}\n" if tapered else "\n")
+                + (f",{modulus:.8e}{spacing}\n" if tapered else f"{spacing}\n")
                 for place, code, modulus in zip(
                     places, codes.tolist(), np.abs(beam).tolist(), strict=True
                 )
@@ -106,11 +111,15 @@ def read_beam_table(
         if is_codebook and all(given is None for given in (nx, nz, spacing, unit, variable, axes)):
             return codebook_in(container)
         panel = _panel(
+            path,
             _stated(container, "nx", nx),
             _stated(container, "nz", nz),
             _stated(container, "spacing", spacing),
         )
-        values = _arranged(container, _choose(container, variable), axes or AXES, panel)
+        name = _choose(container, variable)
+        values = _arranged(container, name, axes or AXES, panel)
+        if unused := sorted(set(container.names) - {name, "nx", "nz", "spacing", VERSION_KEY}):
+            warn(f"{path}: unused arrays {unused[:20]}")
         return CodebookFile(Codebook(panel, _as_weights(values, unit, phase_bits, panel)))
 
 
@@ -124,41 +133,52 @@ def _turns(weights: Complexes) -> Reals:
     return turns
 
 
-def _panel(nx: float | None, nz: float | None, spacing: float | None) -> Panel:
+def _panel(path: Path, nx: float | None, nz: float | None, spacing: float | None) -> Panel:
     if nx is None or nz is None or nx % 1 or nz % 1:
         raise InputError("the table does not give the panel's shape; pass --nx and --nz")
+    if spacing is None:
+        warn(f"{path} states no spacing, so it is {Panel.spacing}; pass --spacing for another")
     return Panel(int(nx), int(nz), Panel.spacing if spacing is None else spacing)
 
 
 def _from_table(
     path: Path, nx: int | None, nz: int | None, spacing: float | None, phase_bits: int | None
 ) -> Codebook:
-    table = read_table(path, ["pilot", "chain", "element"], ["pilot", "chain", "ix", "iz"])
-    indices = {name: table.integers(name) for name in (*AXES, "ix", "iz") if name in table}
-    # MATLAB counts from 1. A table that counts from 0 has a pilot 0.
-    origin = int(all(index.min() >= 1 for index in indices.values()))
-    lengths = {name: max(int(index.max()) + 1 - origin, 1) for name, index in indices.items()}
+    table = read_table(path, AXES, ["pilot", "chain", "ix", "iz"], _OPTIONAL_COLUMNS)
+    spacing = _spacing_in(table, spacing)
+    origins = index_origins(table, nx, nz)
+    lengths = {name: max(int(table.integers(name).max()) + 1 - o, 1) for name, o in origins.items()}
     with reading(path):
-        panel = _panel(nx or lengths.get("ix"), nz or lengths.get("iz"), spacing)
+        panel = _panel(path, nx or lengths.get("ix"), nz or lengths.get("iz"), spacing)
         shape = lengths["pilot"], panel.elements, lengths["chain"]
         check_codebook_size(*shape)
-    axes = {"pilot": shape[0], **element_axes(table, panel), "chain": shape[2]}
-    positions = table.positions(axes, origin)
-    if {"element", "ix", "iz"} <= indices.keys():
-        element, ix, iz = (indices[name] - origin for name in ("element", "ix", "iz"))
-        table.require(element == iz * panel.nx + ix, f"element is not iz * {panel.nx} + ix")
+    pilots, chains = (table.indices(n, lengths[n], origins[n]) for n in ("pilot", "chain"))
+    elements = element_numbers(table, panel, origins)
+    positions = np.asarray(np.ravel_multi_index((pilots, elements, chains), shape))
+    table.require_distinct(positions, "pilot, chain and element")
 
     listed = np.zeros(shape, dtype=bool)
     listed.flat[positions] = True
     # Without a switch column, a table may list the closed switches alone.
     complete = listed.all(axis=1) if "switch" in table else listed.any(axis=1)
     if not complete.all():
-        pilot, chain = np.argwhere(~complete)[0] + origin
+        pilot, chain = np.argwhere(~complete)[0] + (origins["pilot"], origins["chain"])
         raise InputError(f"{path} lacks rows of pilot {pilot}, chain {chain}; is it cut short?")
     weights = np.zeros(shape, dtype=np.complex128)
     weights.flat[positions] = _weights_of_rows(table, panel, phase_bits)
     with reading(path):
         return Codebook(panel, weights)
+
+
+def _spacing_in(table: Table, given: float | None) -> float | None:
+    """One cell may state it for all. It must agree with ``given``, as far as people round."""
+    for name in filter(table.__contains__, _SPACINGS):
+        values = table.numbers(name, {"": np.nan})
+        if len(stated := values[~np.isnan(values)]):
+            given = float(stated[0]) if given is None else given
+            agrees = np.isnan(values) | np.isclose(values, given, rtol=1e-4, atol=0)
+            table.require(agrees, f"{name} is not {given:g}")
+    return given
 
 
 def _weights_of_rows(table: Table, panel: Panel, phase_bits: int | None) -> Complexes:

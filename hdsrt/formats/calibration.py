@@ -14,8 +14,14 @@ from hdsrt.errors import InputError
 from hdsrt.estimation.methods import MAX_MISFIT, UnknownPhase
 from hdsrt.formats.atomic import created
 from hdsrt.formats.containers import open_container, reading
-from hdsrt.formats.documents import Document, parse_document
-from hdsrt.formats.element_columns import complex_column, element_axes, state_column
+from hdsrt.formats.documents import Document, Version1, parse_document
+from hdsrt.formats.element_columns import (
+    VALUE_COLUMNS,
+    complex_column,
+    element_lengths,
+    element_numbers,
+    state_column,
+)
 from hdsrt.formats.tables import read_table
 from hdsrt.formats.text import read_text
 from hdsrt.model.arrays import Complexes
@@ -97,7 +103,7 @@ class _Chain(Document):
 
 class _CalibrationFile(Document):
     format: Literal["hdsrt-calibration"]
-    version: Literal[1]
+    version: Version1
     time: AwareDatetime
     source_deg: tuple[float, float]
     slots: int
@@ -189,11 +195,14 @@ def _gains_in_array(path: Path, panel: Panel) -> Complexes:
 
 def _gains_in_table(path: Path, panel: Panel) -> Complexes:
     """Elements that the table does not list are sound."""
-    table = read_table(path, ["element"], ["ix", "iz"])
-    axes = element_axes(table, panel)
+    table = read_table(path, ["element"], ["ix", "iz"], ["dead", *VALUE_COLUMNS])
     # Counting from 1 shows only where the table lists every element.
-    from_one = len(table) == panel.elements and all(table.integers(a).min() == 1 for a in axes)
-    elements = table.positions(axes, int(from_one))
+    origins = {
+        name: int(len(table) == panel.elements and table.integers(name).min() == 1)
+        for name in element_lengths(table, panel)
+    }
+    elements = element_numbers(table, panel, origins)
+    table.require_distinct(elements, "element")
     dead = state_column(table, "dead", absent=False)
     values = complex_column(table, unused=dead)
     if values is None and "dead" not in table:

@@ -1,10 +1,13 @@
 """JSON files, checked against a model."""
 
-from typing import TypeVar
+from typing import Annotated, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from hdsrt.errors import InputError
+
+# People and other languages' libraries also write the number as text.
+Version1 = Annotated[Literal[1], BeforeValidator(lambda v: 1 if str(v) in ("1", "1.0") else v)]
 
 
 class Document(BaseModel):

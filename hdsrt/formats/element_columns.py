@@ -1,12 +1,12 @@
 """The columns that beam tables and element gains share: element, state and complex value."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.formats.tables import Table
-from hdsrt.model.arrays import Bools, Complexes, Reals
+from hdsrt.model.arrays import Bools, Complexes, Ints, Reals
 from hdsrt.model.geometry import Panel
 
 PHASES = ("phase_deg", "phase_rad", "phase_code")
@@ -14,40 +14,58 @@ _MODULI = ("amplitude", "gain_db")
 _PARTS = ("real", "imag")
 # Zero in decibels, as Python and MATLAB print it.
 _SILENCE = {"-inf": -np.inf, "-Inf": -np.inf}
-# A column whose name starts so, but is not known, has no unit or one that would be misread.
-_QUANTITIES = {
-    **dict.fromkeys(("phase", "angle", "code"), (*PHASES, "phase_bits")),
-    **dict.fromkeys(("gain", "amplitude", "amp", "magnitude", "mag", "attenuation"), _MODULI),
-}
-# The same for a column that seems to turn elements on or off.
-_STATES = ("switch", "dead", "state", "on", "off", "enable", "enabled", "active", "live")
+VALUE_COLUMNS = (*PHASES, "phase_bits", *_MODULI, *_PARTS)
+# Columns that state one value twice are each rounded, to a degree or a tenth of a decibel at worst.
+_AGREE_WITHIN = 0.02
 
 
-def element_axes(table: Table, panel: Panel) -> dict[str, int]:
-    """The columns that name an element, with their lengths, slowest first."""
-    return {"element": panel.elements} if "element" in table else {"iz": panel.nz, "ix": panel.nx}
+def element_lengths(table: Table, panel: Panel) -> dict[str, int]:
+    """Those of the columns that name an element which the table has, with their lengths."""
+    lengths = {"element": panel.elements, "ix": panel.nx, "iz": panel.nz}
+    return {name: length for name, length in lengths.items() if name in table}
+
+
+def element_numbers(table: Table, panel: Panel, origins: Mapping[str, int]) -> Ints:
+    """Each row's element, from 0. ``origins`` says what each of its columns counts from."""
+    index = {
+        name: table.indices(name, length, origins[name])
+        for name, length in element_lengths(table, panel).items()
+    }
+    if "element" not in index:
+        return index["iz"] * panel.nx + index["ix"]
+    for name, implied in zip(("iz", "ix"), np.divmod(index["element"], panel.nx), strict=True):
+        table.require(index.get(name, implied) == implied, f"element is not iz * {panel.nx} + ix")
+    return index["element"]
 
 
 def state_column(table: Table, name: str, *, absent: bool) -> Bools:
     """The column ``switch`` or ``dead``. An empty cell is 0, and no column means ``absent``."""
-    if name in table:
-        values = table.numbers(name, {"": 0.0})
-        table.require(np.isin(values, (0, 1)), f"{name} must be 0 or 1")
-        return values.astype(bool)
-    for other in table:
-        if other.partition("_")[0] in _STATES:
-            raise InputError(f"{table.path}: the column {other!r} is not understood; use {name}")
-    return np.full(len(table), absent)
+    if name not in table:
+        return np.full(len(table), absent)
+    values = table.numbers(name, {"": 0.0})
+    table.require(np.isin(values, (0, 1)), f"{name} must be 0 or 1")
+    return values.astype(bool)
 
 
 def complex_column(table: Table, unused: Bools, phase_bits: int | None = None) -> Complexes | None:
     """Each row's value, or None if no column holds any. Rows in ``unused`` may be left empty."""
-    cartesian = any(name in table for name in _PARTS)
-    _check_units(table, cartesian)
-    if cartesian:
-        if not all(name in table for name in _PARTS):
-            raise InputError(f"{table.path}: the columns real and imag must come together")
-        return _numbers(table, "real", unused) + 1j * _numbers(table, "imag", unused)
+    polar = _polar(table, unused, phase_bits)
+    if not any(name in table for name in _PARTS):
+        return polar
+    if not all(name in table for name in _PARTS):
+        raise InputError(f"{table.path}: the columns real and imag must come together")
+    values = _numbers(table, "real", unused) + 1j * _numbers(table, "imag", unused)
+    if polar is not None:
+        modulus, phase = _the_one(table, _MODULI), _the_one(table, PHASES)
+        stated = polar * (1 if modulus else abs(values)) * (1 if phase else np.sign(values))
+        table.require(
+            unused | (abs(stated - values) <= _AGREE_WITHIN * abs(values).max()),
+            f"real and imag disagree with {' and '.join(filter(None, (modulus, phase)))}",
+        )
+    return values
+
+
+def _polar(table: Table, unused: Bools, phase_bits: int | None) -> Complexes | None:
     modulus, phase = _the_one(table, _MODULI), _the_one(table, PHASES)
     if modulus is None and phase is None:
         return None
@@ -112,14 +130,3 @@ def _the_one(table: Table, names: Sequence[str]) -> str | None:
     if len(found) > 1:
         raise InputError(f"{table.path}: the columns {' and '.join(found)} compete; keep one")
     return found[0] if found else None
-
-
-def _check_units(table: Table, cartesian: bool) -> None:
-    for name in table:
-        known = _QUANTITIES.get(name.partition("_")[0], ())
-        stated = cartesian or any(other in table for other in known if other != "phase_bits")
-        if known and name not in known and not stated:
-            raise InputError(
-                f"{table.path}: the unit of the column {name!r} is ambiguous; name it "
-                f"{' or '.join(known[:3])}"
-            )

@@ -1,5 +1,6 @@
 """Reads a ray tracer's output from CSV: one row per ray and step, with angles in the room."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -16,14 +17,14 @@ MOST_RAYS_PER_STEP = 256
 def read_path_list(path: Path) -> RayTrace:
     """Read the columns ``step``, ``gain_db``, ``aoa_az_deg`` and ``aoa_zenith_deg``.
 
-    ``phase_rad``, ``delay_s``, ``aod_az_deg`` and ``aod_zenith_deg`` are optional, other columns
-    are ignored, and rows may come in any order.
+    ``phase_rad``, ``delay_s``, ``aod_az_deg`` and ``aod_zenith_deg`` are optional, and rows may
+    come in any order.
     """
-    table = read_table(path, ("step", "gain_db", "aoa_az_deg", "aoa_zenith_deg"))
-    for name in table:
-        for wanted in ("phase_rad", "delay_s", "aod_az_deg", "aod_zenith_deg"):
-            if wanted not in table and wanted.rpartition("_")[0] in (name, name.rpartition("_")[0]):
-                raise InputError(f"{path}: the column {name!r} needs another unit: {wanted}")
+    optional = ("phase_rad", "delay_s", "aod_az_deg", "aod_zenith_deg")
+    table = read_table(path, ("step", "gain_db", "aoa_az_deg", "aoa_zenith_deg"), (), optional)
+    for name, wanted in itertools.product(table, optional):
+        if wanted not in table and wanted.rpartition("_")[0] in (name, name.rpartition("_")[0]):
+            raise InputError(f"{path}: the column {name!r} needs another unit: {wanted}")
 
     step = table.integers("step")
     steps, rays = np.unique(step, return_counts=True)

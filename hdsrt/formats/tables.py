@@ -5,7 +5,6 @@ import itertools
 import math
 import re
 import sys
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -14,16 +13,26 @@ import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.formats.limits import MOST_TABLE_BYTES, MOST_TABLE_CELLS
+from hdsrt.formats.table_header import (
+    HEADER_WITHIN_LINES,
+    SPACES,
+    Header,
+    find_header,
+    plain,
+    single_spaced,
+)
 from hdsrt.formats.text import read_text
+from hdsrt.formats.unused_columns import account_for
 from hdsrt.model.arrays import Bools, Ints, Reals
 
-_DELIMITERS = ",;\t|"
-_HEADER_WITHIN_LINES = 100
-_UNITS = {"degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad", "sec": "s"}
 _BOOLEANS = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
 # A spreadsheet's failed cell, such as #REF!, #N/A or ###, is not a comment.
 _COMMENT = re.compile(r"#(?!(?:[A-Z/0]+[!?]?|#+)$)")
 _NUMERAL = re.compile(r"[+-]?[0-9.,]+(e[+-]?[0-9]+)?")
+_HEX_OR_BINARY = re.compile(r"0x[0-9a-f]{1,13}|0b[01]{1,52}")
+_HEX = "_hex"
+_COMMAS_ADVICE = "decimal commas need semicolons between the cells, or quotes"
+_SPACES_ADVICE = "between spaces no cell may be empty, and a name of several words needs quotes"
 # 1,234 is a thousand in one locale and just over one in the next.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([,. '\u2019][0-9]{3})+(?![0-9])")
@@ -63,7 +72,7 @@ class Table:
                     values[cell] = self._number(cell)
                 except ValueError as error:
                     raise self.error(row, f"{name} {error}") from None
-        return np.array([values[cell] for cell in cells])
+        return np.array([values[cell] for cell in cells], dtype=float)
 
     def integers(self, name: str) -> Ints:
         values = self.numbers(name)
@@ -71,19 +80,19 @@ class Table:
         self.require(whole, f"{name} must be a whole number")
         return values.astype(np.int64)
 
-    def positions(self, axes: Mapping[str, int], origin: int = 0) -> Ints:
-        """Each row's own flat index in an array whose axes are these columns, with lengths."""
-        indices = [self.integers(name) - origin for name in axes]
-        for index, (name, length) in zip(indices, axes.items(), strict=True):
-            self.require(
-                (index >= 0) & (index < length),
-                f"{name} must count from {origin} to {length - 1 + origin}",
-            )
-        positions: Ints = np.asarray(np.ravel_multi_index(indices, tuple(axes.values())))
+    def indices(self, name: str, length: int, origin: int) -> Ints:
+        """A column that counts ``length`` things from ``origin``, counted from 0."""
+        index = self.integers(name) - origin
+        self.require(
+            (index >= 0) & (index < length),
+            f"{name} must count from {origin} to {length - 1 + origin}",
+        )
+        return index
+
+    def require_distinct(self, keys: Ints, what: str) -> None:
         is_first = np.zeros(len(self), dtype=bool)
-        is_first[np.unique(positions, return_index=True)[1]] = True
-        self.require(is_first, f"an earlier line has the same {', '.join(axes)}")
-        return positions
+        is_first[np.unique(keys, return_index=True)[1]] = True
+        self.require(is_first, f"an earlier line has the same {what}")
 
     def require(self, holds: Bools, problem: str) -> None:
         """Raise the error of the first row in which ``holds`` is false."""
@@ -91,11 +100,13 @@ class Table:
             raise self.error(int(np.argmin(holds)), problem)
 
     def _number(self, cell: str) -> float:
-        text = _plain(cell)
+        text = plain(cell)
         if not text:
             raise ValueError("is empty")
         if text in _BOOLEANS:
             return _BOOLEANS[text]
+        if _HEX_OR_BINARY.fullmatch(text):
+            return int(text, 0)
         mark = _decimal_mark(text)
         if _AMBIGUOUS.fullmatch(text):
             mark = self._shared_decimal_mark(text)
@@ -107,14 +118,16 @@ class Table:
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
-            raise ValueError(f"must be a number, not {cell[:40]!r}")
+            advice = "; write 0x before hex codes" * bool(re.fullmatch("[0-9a-f]{1,4}h?", text))
+            raise ValueError(f"must be a number, not {cell[:40]!r}{advice}")
         return value
 
     def _shared_decimal_mark(self, text: str) -> str:
         """The decimal mark of a number that does not show it, judged by the rest of the file."""
         if len(self._decimal_marks) == 1:
             return next(iter(self._decimal_marks))
-        if self._delimiter == "," and "." in text and not self._decimal_marks:
+        # Spreadsheets choose semicolons where the comma marks decimals.
+        if self._delimiter != ";" and "." in text and not self._decimal_marks:
             return "."
         raise ValueError(
             f"{text!r} is ambiguous: its separator may mark decimals or thousands; "
@@ -123,91 +136,76 @@ class Table:
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        cells = {_plain(cell) for column in self._columns.values() for cell in set(column)}
+        cells = {plain(cell) for column in self._columns.values() for cell in set(column)}
         telling = (c for c in cells if _NUMERAL.fullmatch(c) and not _AMBIGUOUS.fullmatch(c))
         return {mark for cell in telling if (mark := _decimal_mark(cell))}
 
 
-def read_table(path: Path, required: Sequence[str], instead: Sequence[str] = ()) -> Table:
-    """Read the rows below the first line that names all columns of ``required``, or of ``instead``.
+def read_table(
+    path: Path, required: Sequence[str], instead: Sequence[str] = (), optional: Sequence[str] = ()
+) -> Table:
+    """Read the rows below the line that names all columns of ``required``, or of ``instead``.
 
     Title lines, empty rows, ``#`` comments and repeats of the header are passed over. The
-    delimiter is the one of comma, semicolon, tab and bar that makes such a line.
+    delimiter is the one of comma, semicolon, tab, bar and spaces that makes such a line.
+
+    Args:
+        optional: every other column that the caller reads. Any further one is named in a warning,
+            or refused if it may be a phase, a gain or a switch.
     """
     text = read_text(path, most_bytes=MOST_TABLE_BYTES, fallback="cp1252")
     if text.startswith(("PK\x03\x04", "\xd0\xcf\x11")):
         raise InputError(f"{path} is a workbook or an archive; save the sheet as CSV")
+    known = list(dict.fromkeys([*required, *instead, *optional]))
     lines = (line[0] for line in re.finditer(r".*\n|.+", text))
-    header_line, delimiter, names = _find_header(path, lines, required, instead)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    columns: list[list[str]] = [[] for _ in names]
+    head = list(itertools.islice(lines, HEADER_WITHIN_LINES + 1))
+    layouts = [required, instead] if instead else [required]
+    header = find_header(path, head, layouts, [*known, *(name + _HEX for name in known)])
+    cells, numbers = _rows(path, itertools.chain(head[header.lines :], lines), header)
+
+    columns = {}
+    for place, (name, column) in enumerate(zip(header.names, cells, strict=True)):
+        if (bare := name.removesuffix(_HEX)) in known and bare not in header.names:
+            columns[bare] = [cell and "0x" + plain(cell).removeprefix("0x") for cell in column]
+        elif name in known or (name and any(column)):
+            columns[name] = column
+        # The first column of an exported data frame or sheet just numbers its rows.
+        elif place and any(_NUMERAL.fullmatch(plain(cell)) for cell in set(column)):
+            raise InputError(f"{path}: column {place + 1} holds numbers, but has no name")
+    account_for(path, [name for name in columns if name not in known], known)
+    return Table(path, header.delimiter, columns, numbers)
+
+
+def _rows(path: Path, lines: Iterator[str], header: Header) -> tuple[list[list[str]], list[int]]:
+    """The cells, column by column, and each row's line number."""
+    spaced, width = header.delimiter == SPACES, len(header.names)
+    lines = map(single_spaced, lines) if spaced else lines
+    reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
+    columns: list[list[str]] = [[] for _ in range(width)]
     numbers: list[int] = []
     try:
         for raw in reader:
             # Interned, since a long table holds the same few cells over and over.
             row = [sys.intern(cell.strip()) for cell in raw]
-            if not any(row) or _COMMENT.match(row[0]) or _repeats_header(row, names):
+            if not any(row) or _COMMENT.match(row[0]) or header.is_repeated_by(row):
                 continue
-            numbers.append(header_line + reader.line_num)
-            if len(numbers) * len(names) > MOST_TABLE_CELLS:
+            numbers.append(header.lines + reader.line_num)
+            if len(numbers) * width > MOST_TABLE_CELLS:
                 raise InputError(f"{path} is beyond the limit of {MOST_TABLE_CELLS:,} cells")
-            if any(row[len(names) :]):
+            if any(row[width:]) or (spaced and len(row) < width):
                 filled = max(index for index, cell in enumerate(row, start=1) if cell)
+                advice = _SPACES_ADVICE if spaced else _COMMAS_ADVICE
                 raise InputError(
-                    f"{path}, line {numbers[-1]}: {filled} cells under {len(names)} column "
-                    "names; decimal commas need semicolons between the cells, or quotes"
+                    f"{path}, line {numbers[-1]}: {filled} cells under {width} column names; "
+                    + advice
                 )
-            for column, cell in zip(columns, row + [""] * len(names), strict=False):
+            for column, cell in zip(columns, row + [""] * width, strict=False):
                 column.append(cell)
     except csv.Error as error:
-        raise InputError(f"{path}, line {header_line + reader.line_num}: {error}") from error
+        raise InputError(f"{path}, line {header.lines + reader.line_num}: {error}") from error
     if not numbers:
         raise InputError(f"{path} has column names but no rows")
-    named = {name: column for name, column in zip(names, columns, strict=True) if name}
-    return Table(path, delimiter, named, numbers)
-
-
-def _find_header(
-    path: Path, lines: Iterator[str], required: Sequence[str], instead: Sequence[str]
-) -> tuple[int, str, list[str]]:
-    """Consume lines up to the header; return its number, the delimiter and the column names."""
-    nearest: list[str] = []
-    for number, line in enumerate(itertools.islice(lines, _HEADER_WITHIN_LINES), start=1):
-        for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
-            cells = next(csv.reader([line[:8192]], delimiter=delimiter, skipinitialspace=True))
-            names = [_column_name(cell) for cell in cells]
-            while names and not names[-1]:
-                names.pop()
-            if set(required) <= set(names) or (instead and set(instead) <= set(names)):
-                twice = [name for name in names if name and names.count(name) > 1]
-                if twice:
-                    raise InputError(f"{path}, line {number}: two columns are named {twice[0]}")
-                return number, delimiter, names
-            if len(set(required) & set(names)) > len(set(required) & set(nearest)):
-                nearest = names
-    missing = [name for name in required if name not in nearest]
-    for name in missing:
-        if (bare := name.rpartition("_")[0]) and bare in nearest:
-            raise InputError(f"{path}: the column {bare!r} does not name its unit; expected {name}")
-    raise InputError(
-        f"{path} has no column {', '.join(missing)}; it needs a line that names "
-        f"{', '.join(required)}"
-    )
-
-
-def _repeats_header(row: list[str], names: list[str]) -> bool:
-    return not row[0][:1].isdigit() and list(map(_column_name, row[: len(names)])) == names
-
-
-def _column_name(cell: str) -> str:
-    words = re.findall(r"[^\W_]+", _plain(cell.replace("°", " deg ")))
-    return "_".join(_UNITS.get(word, word) for word in words)
-
-
-def _plain(cell: str) -> str:
-    """Lower case, with a typesetter's minus signs and spaces turned into the keyboard's."""
-    plain = unicodedata.normalize("NFKC", cell).lower()
-    return re.sub("[\u2212\u2013]", "-", plain).strip(" '\ufeff\u200b")
+    return columns, numbers
 
 
 def _decimal_mark(text: str) -> str | None:

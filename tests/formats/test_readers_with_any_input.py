@@ -13,7 +13,7 @@ from hdsrt.formats.tables import read_table
 from tests.support.captures import WRITERS, save
 from tests.support.file_readers import READERS, TINY, read, valid_inputs
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::hdsrt.errors.InputWarning")
 seeded = settings(
     derandomize=True,
     database=None,
