@@ -4,12 +4,14 @@ import importlib
 import os
 import pkgutil
 import sys
+import warnings
 from typing import Annotated
 
 import typer
 
 from hdsrt.cli import commands
-from hdsrt.errors import InputError
+from hdsrt.errors import InputError, InputWarning
+from hdsrt.formats.inputs import guarding_inputs
 
 
 def _show_version(asked: bool) -> None:
@@ -44,11 +46,17 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"hdsrt: warning: {message}", file=sys.stderr)
+
+
 def main() -> None:
     # A slot's matrices are too small for BLAS threads, which would only spin beside the driver.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        build_app()(prog_name="hdsrt")
+        with guarding_inputs(), warnings.catch_warnings(action="default", category=InputWarning):
+            warnings.showwarning = _show_warning
+            build_app()(prog_name="hdsrt")
     except (InputError, OSError) as error:
         print(f"hdsrt: {error}", file=sys.stderr)
         sys.exit(2)

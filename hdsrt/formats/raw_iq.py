@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from hdsrt.formats.atomic import check_writable, created
+from hdsrt.formats.atomic import created
 from hdsrt.formats.recording.metadata import file_pair
 from hdsrt.model.arrays import Complexes
 
@@ -20,7 +20,6 @@ def write_raw_iq(
 ) -> Path:
     """Write blocks of shape (channels, samples), interleaved. Returns the data file's path."""
     meta_path, data_path = file_pair(stem)
-    check_writable(meta_path, overwrite=overwrite)
     header = {
         "core:version": "1.2.0",
         "core:datatype": "cf32_le",
@@ -30,9 +29,11 @@ def write_raw_iq(
         "core:recorder": "hdsrt",
     }
     metadata = {"global": header, "captures": [{"core:sample_start": 0}], "annotations": []}
-    with created(data_path, overwrite=overwrite) as file:
-        for block in blocks:
-            file.write(block.T.astype("<c8", order="C").data)
-    with created(meta_path, overwrite=overwrite) as file:
-        file.write(json.dumps(metadata, indent=2).encode() + b"\n")
+    # Neither file replaces an old one before both are written.
+    with created(meta_path, overwrite=overwrite) as meta:
+        meta.write(json.dumps(metadata, indent=2).encode() + b"\n")
+        meta.flush()
+        with created(data_path, overwrite=overwrite) as file:
+            for block in blocks:
+                file.write(block.T.astype("<c8", order="C").data)
     return data_path

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from hdsrt.errors import InputError
+from hdsrt.formats.inputs import note_input
 
 
 def read_text(path: Path, *, most_bytes: int, fallback: str | None = None) -> str:
@@ -13,6 +14,7 @@ def read_text(path: Path, *, most_bytes: int, fallback: str | None = None) -> st
     ``fallback`` is the encoding for any other file. Give one only where a wrongly guessed letter
     is harmless, as in the title above a table of numbers.
     """
+    note_input(path)
     try:
         with path.open("rb") as file:
             # A pipe has no size, and one read of the limit would reserve all of it.
@@ -24,6 +26,10 @@ def read_text(path: Path, *, most_bytes: int, fallback: str | None = None) -> st
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     if size > most_bytes:
         raise InputError(f"{path} is larger than the limit of {most_bytes:,} bytes")
+    return decoded(data, path, fallback)
+
+
+def decoded(data: bytes | bytearray, path: Path, fallback: str | None = None) -> str:
     try:
         # By a byte-order mark, or by the zero bytes of a first character that is ASCII.
         text = data.decode(json.detect_encoding(data))

@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from hdsrt.errors import InputError
-
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
@@ -52,9 +50,6 @@ def command(
     from hdsrt.process.logs import configure_logs
     from hdsrt.radio.gain_measurement import measure_calibration
 
-    check_writable(out, overwrite=overwrite)
-    if out.resolve() == source.resolve():
-        raise InputError(f"--out names the source itself, {source}")
     with ExitStack() as stack:
         if is_live := source.suffix.lower() == ".toml":
             config = load_config(source)
@@ -73,6 +68,7 @@ def command(
             stream, source = capture.slots(), capture.path
         if element_gains is not None:
             gains = read_element_gains(element_gains, layout.codebook.panel)
+        check_writable(out, overwrite=overwrite)
         calibration = measure_calibration(
             Corrections(element_gains=gains).apply(layout),
             stream,

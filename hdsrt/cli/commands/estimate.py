@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def command(
-    file: Annotated[Path, Argument(help="A capture (.npz, .mat) or a recording (.sigmf-meta).")],
+    file: Annotated[Path, Argument(help="A capture (.npz, .mat) or a SigMF recording.")],
     as_json: Annotated[bool, Option("--json", help="Print one update a line.")] = False,
     csv: Annotated[Path | None, Option(help="Write a row per path to this file; - prints.")] = None,
     paths: Annotated[int | None, Option(help="How many paths. [default: counted]")] = None,
@@ -86,7 +86,7 @@ def command(
     outputs: list[reports.Summary | reports.Csv | reports.JsonLines | reports.Table] = [summary]
     with ExitStack() as stack:
         if csv is not None:
-            outputs.append(reports.Csv(_open_csv(stack, csv, file, overwrite)))
+            outputs.append(reports.Csv(_open_csv(stack, csv, overwrite)))
         if as_json or csv is None:
             outputs.append(reports.JsonLines(sys.stdout) if as_json else reports.Table(sys.stdout))
         results = estimate_capture(capture, settings, workers=workers, scheduler=scheduler)
@@ -119,15 +119,13 @@ def _with_gains(
     return corrections
 
 
-def _open_csv(stack: ExitStack, path: Path, source: Path, overwrite: bool) -> TextIO:
+def _open_csv(stack: ExitStack, path: Path, overwrite: bool) -> TextIO:
     import io
 
     from hdsrt.formats.atomic import created
 
     if path == Path("-"):
         return sys.stdout
-    if path.resolve() == source.resolve():
-        raise InputError(f"--csv names the capture itself, {source}")
     text = io.TextIOWrapper(stack.enter_context(created(path, overwrite=overwrite)), "utf-8")
     stack.callback(text.detach)
     return text

@@ -3,7 +3,7 @@
 import gc
 import json
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -59,7 +59,8 @@ def driver(link: Connection, signals: StopSignals, record: Path | None, overwrit
         link.send((slot.number, slot.true_deg))
         left = left - 1 or link.recv()
 
-    with recorder or nullcontext(), sender:
+    # The parent ends the demo by closing the link, which is no failure of the recording.
+    with recorder or nullcontext(), sender, suppress(EOFError, ConnectionError):
         signals.started()
         drive(simulator, sender, signals.stop, after)
 

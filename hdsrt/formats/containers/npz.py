@@ -17,11 +17,9 @@ from hdsrt.formats.containers.flat import (
     row_major_blocks,
     unpacked,
 )
-from hdsrt.formats.limits import check_expansion
+from hdsrt.formats.containers.zipped import Zip
 
 _MOST_HEADER_BYTES = 4096
-# What zipfile raises for a damaged directory, beside its own BadZipFile.
-_ZIP_ERRORS = (NotImplementedError, RuntimeError, ValueError, OverflowError)
 
 
 class _NpyArray(StoredArray):
@@ -84,13 +82,8 @@ class _ZippedArray(_NpyArray):
 
 class Npz(Container):
     def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
-        self._size = file.seek(0, io.SEEK_END)
-        try:
-            self._archive = zipfile.ZipFile(file)
-        except (zipfile.BadZipFile, *_ZIP_ERRORS) as error:
-            raise EOFError("the directory at its end is missing or unreadable") from error
-        self._members = {m.filename.removesuffix(".npy"): m for m in self._archive.infolist()}
+        self._file, self._zip = file, Zip(file)
+        self._members = {name.removesuffix(".npy"): m for name, m in self._zip.members.items()}
 
     @property
     def names(self) -> list[str]:
@@ -98,15 +91,7 @@ class Npz(Container):
 
     def array(self, name: str) -> StoredArray:
         member = self._members[name]
-        # zipfile sets no bound on what one read of bzip2 or LZMA expands to.
-        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise InputError(f"{name} is compressed by a method that NumPy does not write")
-        check_expansion(name, min(member.compress_size, self._size), member.file_size)
-        try:
-            stream = self._archive.open(member)
-        except _ZIP_ERRORS as error:
-            raise EOFError(f"{name} is encrypted or unreadable") from error
-        return _ZippedArray(name, stream, member, self._file)
+        return _ZippedArray(name, self._zip.open(member, name), member, self._file)
 
 
 class Npy(Container):

@@ -3,7 +3,7 @@
 import bisect
 import math
 from collections.abc import Iterator
-from itertools import chain, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +11,10 @@ import numpy as np
 from hdsrt.errors import InputError
 from hdsrt.formats.containers import reading
 from hdsrt.formats.containers.flat import row_major_blocks
-from hdsrt.formats.recording.metadata import elapsed_ns, file_pair, read_metadata
+from hdsrt.formats.recording.datasets import Dataset, open_datasets
+from hdsrt.formats.recording.metadata import elapsed_ns
 from hdsrt.formats.stored import Capture, StoredSlot
-from hdsrt.model.arrays import Bools
+from hdsrt.model.arrays import Bools, Complexes
 
 _SAMPLE = np.dtype("<c8")
 
@@ -23,14 +24,12 @@ class RawSamplesError(InputError):
 
 
 class Recording(Capture):
-    """What a ``Recorder`` wrote, up to the last slot that is whole."""
+    """What a ``Recorder`` wrote, up to the last slot that is whole; also split by channel."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._data_path = file_pair(path)
-        # Its length first: a running recorder has by then described every slot that it holds.
-        size = self._data_path.stat().st_size if self._data_path.is_file() else None
-        metadata = read_metadata(self.path)
-        header, self._segments = metadata.header, metadata.captures
+        first, *others = self._datasets = open_datasets(path)
+        self.path = first.path if first.path.exists() and not others else path
+        header, self._segments = first.metadata.header, first.metadata.captures
         if header.setup is None:
             raise RawSamplesError(
                 f"{self.path} holds raw samples, without codebook or slots. Name it in a config "
@@ -40,17 +39,21 @@ class Recording(Capture):
             self.array, self.layout = header.setup.array, header.setup.layout()
             self.corrections = header.setup.corrections()
             self.corrections.apply(self.layout)
-            if (header.datatype, header.channels) != ("cf32_le", self.layout.codebook.chains):
+            chains = self.layout.codebook.chains
+            channels = sum(each.metadata.header.channels for each in self._datasets)
+            if (header.datatype, channels) != ("cf32_le", chains):
                 raise InputError(
-                    f"expected {self.layout.codebook.chains} channels of cf32_le, not "
-                    f"{header.channels} of {header.datatype}"
+                    f"expected {chains} channels of cf32_le, not {channels} of {header.datatype}"
                 )
+            for other in others:
+                theirs = other.metadata
+                if (theirs.header.setup, theirs.captures) != (header.setup, self._segments):
+                    raise InputError(f"{other.path.name} has another hdsrt:setup or other captures")
             self._positions = self._segment_positions()
-            if size is None:
-                raise InputError(f"its samples, {self._data_path}, are missing")
-            self._slots = size // (math.prod(self.layout.shape) * _SAMPLE.itemsize)
+            shortest = min(self._datasets, key=self._whole_slots)
+            self._slots = self._whole_slots(shortest)
             if not self._slots:
-                raise InputError(f"{self._data_path} is truncated: it holds no whole slot")
+                raise InputError(f"{shortest.data_path} is truncated: it holds no whole slot")
 
     def __len__(self) -> int:
         return self._slots
@@ -75,23 +78,35 @@ class Recording(Capture):
                 raise InputError(f"captures.{index} names a row or chain that the array lacks")
         return [start // (pilots * symbols) for start in starts]
 
+    def _shape_in(self, dataset: Dataset) -> tuple[int, int, int]:
+        """A slot as the file interleaves it: (pilots, symbols, its channels)."""
+        return self.layout.codebook.pilots, self.layout.symbols, dataset.metadata.header.channels
+
+    def _whole_slots(self, dataset: Dataset) -> int:
+        return dataset.size // (math.prod(self._shape_in(dataset)) * _SAMPLE.itemsize)
+
+    def _channels(self, dataset: Dataset, start: int, stop: int) -> Iterator[Complexes]:
+        """Each slot's rows of this file's chains, as (pilots, its channels, symbols)."""
+        with dataset.open() as file:
+            shape = (self._slots, *self._shape_in(dataset))
+            for block in row_major_blocks(file, _SAMPLE, shape, start, stop):
+                yield from block.transpose(0, 1, 3, 2)
+
     def _read(self, start: int, stop: int) -> Iterator[StoredSlot]:
-        pilots, chains, symbols = self.layout.shape
-        with reading(self._data_path), self._data_path.open("rb") as file:
-            shape = (self._slots, pilots, symbols, chains)
-            blocks = row_major_blocks(file, _SAMPLE, shape, start, stop)
-            for position, interleaved in enumerate(chain.from_iterable(blocks), start):
-                index = bisect.bisect_right(self._positions, position) - 1
-                segment, offset = self._segments[index], position - self._positions[index]
-                absent = _mask(segment.absent, (pilots, chains))
-                yield StoredSlot(
-                    (segment.slot or 0) + offset,
-                    (segment.t_ns or 0) + elapsed_ns(offset, self.layout.slot_s),
-                    interleaved.transpose(0, 2, 1).astype(np.complex64, order="C"),
-                    present=None if absent is None else ~absent,
-                    clipped=_mask(segment.clipped, (chains,)),
-                    run=segment.run,
-                )
+        pilots, chains, _ = self.layout.shape
+        parts = zip(*(self._channels(each, start, stop) for each in self._datasets), strict=True)
+        for position, channels in enumerate(parts, start):
+            index = bisect.bisect_right(self._positions, position) - 1
+            segment, offset = self._segments[index], position - self._positions[index]
+            absent = _mask(segment.absent, (pilots, chains))
+            yield StoredSlot(
+                (segment.slot or 0) + offset,
+                (segment.t_ns or 0) + elapsed_ns(offset, self.layout.slot_s),
+                np.concatenate(channels, axis=1, out=np.empty(self.layout.shape, np.complex64)),
+                present=None if absent is None else ~absent,
+                clipped=_mask(segment.clipped, (chains,)),
+                run=segment.run,
+            )
 
 
 def _mask(indices: tuple[int, ...], shape: tuple[int, ...]) -> Bools | None:

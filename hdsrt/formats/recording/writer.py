@@ -17,7 +17,9 @@ from hdsrt.errors import InputError
 from hdsrt.formats.atomic import check_writable, created
 from hdsrt.formats.calibration import Corrections
 from hdsrt.formats.limits import MOST_METADATA_BYTES
+from hdsrt.formats.locks import lock, locked_folder
 from hdsrt.formats.recording.metadata import CLOSING, Setup, elapsed_ns, file_pair
+from hdsrt.formats.recording.previous import Previous
 from hdsrt.model.layout import Layout
 
 # SigMF's schema refuses a higher frequency or rate, so a THz carrier stands in hdsrt:setup alone.
@@ -40,7 +42,8 @@ class Recorder:
     """Appends slots to ``<stem>.sigmf-data`` and ``<stem>.sigmf-meta``.
 
     Building one checks that the files can be written. They appear with the first slot, so a
-    source that never starts leaves nothing behind and replaces nothing.
+    source that never starts leaves nothing behind and replaces nothing. An old recording is
+    deleted only when the new one is closed, and is put back if the ``with`` block fails.
 
     Args:
         layout: what the samples are taken with, before any calibration.
@@ -73,16 +76,31 @@ class Recorder:
         pilots, chains, symbols = layout.shape
         self._interleaved = np.empty((pilots, symbols, chains), dtype="<c8")
         self._start: _Start | None = None
-        self._files = ExitStack()
+        self._previous: Previous | None = None
+        self._files: list[FileIO] = []
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self.close()
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self.close(failed=kind is not None and issubclass(kind, Exception))
 
-    def close(self) -> None:
-        self._files.close()
+    def close(self, *, failed: bool = False) -> None:
+        files, previous, self._files, self._previous = self._files, self._previous, [], None
+        with ExitStack() as stack:
+            for file in files:
+                stack.enter_context(file)  # Closed last, so that its lock covers the renaming.
+            try:
+                for file in files:
+                    os.fsync(file.fileno())
+            except OSError:
+                failed = True
+                raise
+            finally:
+                if previous and (failed or not self.slots):
+                    previous.restore(keep_new=self.slots > 0)
+                elif previous:
+                    previous.discard()
 
     def write(self, slot: Slot, run: int) -> None:
         """Append a slot. If the disk is full, raise ``OSError`` and keep the slots before it."""
@@ -127,24 +145,25 @@ class Recorder:
         )
 
     def _create(self, start: _Start) -> None:
-        if self._overwrite:
-            self.meta_path.unlink(missing_ok=True)
-            self.data_path.unlink(missing_ok=True)
-        content = (self._header + self._segment(start)).encode()
-        check_writable(self.data_path, overwrite=False)
-        self._data = self._keep_open(self.data_path, "x")
-        try:
-            with created(self.meta_path) as file:
-                file.write(content + CLOSING.encode())
-        except BaseException:
-            self.data_path.unlink()
-            raise
-        self._meta = self._keep_open(self.meta_path, "r+")
+        content, paths = (self._header + self._segment(start)).encode(), file_pair(self.meta_path)
+        with locked_folder(self.meta_path.parent):
+            for path in paths:
+                check_writable(path, overwrite=self._overwrite)
+            if any(map(os.path.lexists, paths)):
+                self._previous = Previous(self.meta_path)
+            self._data = self._keep_open(self.data_path, "x")
+            try:
+                with created(self.meta_path) as file:
+                    file.write(content + CLOSING.encode())
+            except BaseException:
+                self.data_path.unlink()
+                raise
+            self._meta = self._keep_open(self.meta_path, "r+")
         self._meta_end, self._start = len(content), start
 
     def _keep_open(self, path: Path, mode: str) -> FileIO:
-        file = self._files.enter_context(FileIO(path, mode))
-        self._files.callback(os.fsync, file.fileno())
+        self._files.append(file := FileIO(path, mode))
+        lock(file.fileno())
         return file
 
     def _append_segment(self, start: _Start) -> None:
