@@ -87,6 +87,14 @@ class Band:
         """``exp(-j 2 pi subcarrier_hz delay_s)``: (paths,) in, (paths, subcarriers) out."""
         return np.exp(-2j * np.pi * np.multiply.outer(delay_s, self.subcarrier_hz))
 
+    def spectra(self, signal: Complexes, delay_s: Reals | None) -> Complexes:
+        """What arrives of paths that send ``signal``, (paths, 1) or (paths, subcarriers)."""
+        if (columns := signal.shape[1]) not in (1, len(self.steps)):
+            raise InputError(
+                f"this band takes a signal of 1 or {len(self.steps)} columns, not {columns}"
+            )
+        return signal * self.delayed(np.zeros(len(signal)) if delay_s is None else delay_s)
+
 
 def even_subcarriers_hz(bandwidth_hz: float, count: int) -> Reals:
     """``count`` subcarriers that fill a band, symmetric about its carrier."""

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.band import Band
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel
 from hdsrt.model.scene import Scene
+from hdsrt.model.squint import response_over
 from hdsrt.model.whitening import Whitening
 
 TRANSMIT_PANEL = Panel(16, 16)
@@ -51,10 +53,14 @@ def complex_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Complexes
 
 
 class Receiver:
-    """A codebook's chains listening to scenes."""
+    """A codebook's chains listening to scenes.
 
-    def __init__(self, codebook: Codebook) -> None:
-        self.codebook = codebook
+    With a ``band``, each symbol is a subcarrier, which sees each path squinted and delayed. A
+    scene's signal of shape (paths, 1) then comes from one antenna, and is the same on all of them.
+    """
+
+    def __init__(self, codebook: Codebook, band: Band | None = None) -> None:
+        self.codebook, self.band = codebook, band
         self._colour = Whitening.of(codebook).colour.astype(np.complex64)
 
     def noise(self, symbols: int, rng: np.random.Generator) -> Complexes:
@@ -72,7 +78,12 @@ class Receiver:
     def signal(self, scene: Scene, pilot: Complexes | None = None) -> Complexes:
         """``W_t^H A S P``, (pilots, chains, symbols); without P, already de-spread."""
         sent = scene.signal if pilot is None else scene.signal @ pilot
-        rows = self.codebook.response_at(self.codebook.panel.theta_of(scene)) @ sent
+        theta = self.codebook.panel.theta_of(scene)
+        if self.band is None:
+            rows = self.codebook.response_at(theta) @ sent
+        else:
+            response = response_over(self.codebook, self.band, theta)
+            rows = np.sum(response * self.band.spectra(sent, scene.delay_s), axis=1)
         return rows.reshape(*self._colour.shape[:2], -1).astype(np.complex64)
 
     def observe(

@@ -5,6 +5,7 @@ With all of them, chain q delivers during symbol k of pilot t
     y[t, q, k] = c_q exp(j phi[t, k]) (e * Q(w[t, :, q]))^H x[t, k],
 
 where Q rounds phases, e holds the elements' errors, c the chains' and phi the oscillator's phase.
+Where the symbols are subcarriers, a pilot takes them all at once, and its timing tilts phi.
 """
 
 from dataclasses import dataclass
@@ -14,11 +15,14 @@ import numpy as np
 from hdsrt.errors import InputError
 from hdsrt.model.architectures import quantise_turns
 from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.band import MOST_GRID_STEPS, Band
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.layout import Layout
 
 # Far beyond any working hardware, and far within what single precision holds.
 MOST_GAIN_ERROR_DB = 40.0
+# Standing waves in a transmitter's feed make from one to several ripples across its band.
+_RIPPLES = (1.0, 8.0)
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,9 @@ class Impairments:
         linewidth_hz: phase noise, as a random walk with the variance ``2 pi linewidth t``.
         pilot_s: from one pilot's start to the next, which its symbols fill. It sets how far
             carrier offset, phase noise and Doppler turn the phase within a slot.
+        ripple_db: the transmitter's gain swings by +- this across a band, fixed for the run.
+        ripple_deg: the same for its phase.
+        pilot_timing_samples: each pilot is taken late by up to +- this, at the band's sample rate.
     """
 
     pilot_phase_deg: float = 0.0
@@ -62,6 +69,9 @@ class Impairments:
     carrier_offset_hz: float = 0.0
     linewidth_hz: float = 0.0
     pilot_s: float = 1e-6
+    ripple_db: float = 0.0
+    ripple_deg: float = 0.0
+    pilot_timing_samples: float = 0.0
 
     def __post_init__(self) -> None:
         for name, least, most in (
@@ -73,6 +83,9 @@ class Impairments:
             ("phase_bits", 1, 16),
             ("linewidth_hz", 0, 1e12),
             ("pilot_s", 1e-12, 1),
+            ("ripple_db", 0, MOST_GAIN_ERROR_DB),
+            ("ripple_deg", 0, 180),
+            ("pilot_timing_samples", 0, MOST_GRID_STEPS),
         ):
             value = getattr(self, name)
             if value is not None and not least <= value <= most:
@@ -95,7 +108,9 @@ class Hardware:
     Attributes:
         codebook: the layout's, as it is really applied.
         chain_gains: c before any jump, (chains,).
-        symbol_s: when each symbol is taken, from the slot's first, (pilots, 1, symbols).
+        symbol_s: when each symbol is taken, from the slot's first, (pilots, 1, symbols); over a
+            band, (pilots, 1, 1).
+        ripple: the transmitter's response on each subcarrier; one without a band.
     """
 
     def __init__(self, layout: Layout, impairments: Impairments, rng: np.random.Generator) -> None:
@@ -113,8 +128,10 @@ class Hardware:
             impairments.chain_gain_db * rng.uniform(-1, 1, chains),
             impairments.chain_phase_deg * rng.uniform(-1, 1, chains),
         )
-        self._step_s = impairments.pilot_s / symbols
-        self.symbol_s = self._step_s * np.arange(pilots * symbols).reshape(pilots, 1, symbols)
+        self._band, steps = layout.band, symbols if layout.band is None else 1
+        self._step_s = impairments.pilot_s / steps
+        self.symbol_s = self._step_s * np.arange(pilots * steps).reshape(pilots, 1, steps)
+        self.ripple = _ripple(layout.band, impairments, rng)
 
     def applied(self, codebook: Codebook) -> Codebook:
         """The weights that the elements and phase shifters really apply when asked for these."""
@@ -137,6 +154,9 @@ class Hardware:
             samples *= gains.astype(np.complex64)[:, None]
         if faults.pilot_phase_deg or faults.carrier_offset_hz or faults.linewidth_hz:
             samples *= np.exp(1j * self._oscillator_rad(t_s, rng)).astype(np.complex64)
+        if self._band is not None and faults.pilot_timing_samples:
+            late = faults.pilot_timing_samples * rng.uniform(-1, 1, len(samples))
+            samples *= self._band.delayed(late * self._band.cell_s).astype(np.complex64)[:, None]
 
     def _oscillator_rad(self, t_s: float, rng: np.random.Generator) -> Reals:
         """phi, in a shape that broadcasts to (pilots, 1, symbols)."""
@@ -149,6 +169,18 @@ class Hardware:
             step_rad = np.sqrt(2 * np.pi * faults.linewidth_hz * self._step_s)
             phase_rad = phase_rad + rng.normal(0, step_rad, shape).cumsum().reshape(shape)
         return phase_rad
+
+
+def _ripple(band: Band | None, faults: Impairments, rng: np.random.Generator) -> Complexes:
+    """Gain and phase each follow a sinusoid of their own."""
+    if band is None:
+        for name in ("ripple_db", "ripple_deg", "pilot_timing_samples"):
+            if getattr(faults, name):
+                raise InputError(f"{name} needs a band of subcarriers")
+        return np.ones(1, complex)
+    ripples, start = rng.uniform(*_RIPPLES, (2, 1)), rng.random((2, 1))
+    gain, phase = np.sin(2 * np.pi * (ripples * band.turns_per_cell + start))
+    return _complex_gain(faults.ripple_db * gain, faults.ripple_deg * phase)
 
 
 def _complex_gain(gain_db: Reals | float, phase_deg: Reals | float) -> Complexes:

@@ -27,6 +27,7 @@ class Rays:
     snr_db: Reals
     phase_rad: Reals
     doppler_hz: Reals
+    delay_s: Reals
 
 
 class Motion(Protocol):
@@ -72,6 +73,7 @@ class MovingPath:
 
     Attributes:
         loss_db: how far it lies below the scene's SNR.
+        delay_s: its delay, which only a band of subcarriers shows.
     """
 
     az_deg: float
@@ -84,6 +86,7 @@ class MovingPath:
     period_s: float = 4.0
     doppler_hz: float = 0.0
     blockages: tuple[Blockage, ...] = ()
+    delay_s: float = 0.0
 
     def __post_init__(self) -> None:
         if not (abs(self.az_deg) <= 180 and abs(self.el_deg) <= 90):
@@ -95,12 +98,14 @@ class MovingPath:
             raise InputError(f"loss_db counts down from snr_db, so it cannot be {self.loss_db}")
         if self.period_s <= 0:
             raise InputError(f"period_s must be above 0, not {self.period_s}")
+        if not abs(self.delay_s) < 1:
+            raise InputError(f"delay_s must be within +-1 second, not {self.delay_s}")
 
 
 REFERENCE_PATHS = (
-    MovingPath(10, 5, az_swing_deg=20),
-    MovingPath(-35, 25, loss_db=6, az_swing_deg=-8, el_swing_deg=6, period_s=7),
-    MovingPath(42, -24, loss_db=9, az_swing_deg=5, el_swing_deg=8, period_s=11),
+    MovingPath(10, 5, az_swing_deg=20, delay_s=0.4e-9),
+    MovingPath(-35, 25, loss_db=6, az_swing_deg=-8, el_swing_deg=6, period_s=7, delay_s=0.9e-9),
+    MovingPath(42, -24, loss_db=9, az_swing_deg=5, el_swing_deg=8, period_s=11, delay_s=1.5e-9),
 )
 
 
@@ -126,6 +131,7 @@ class MovingPaths:
         self._swing_deg = pairs("az_swing_deg", "el_swing_deg")
         self._swing_hz = np.array([1 / path.period_s for path in paths])
         self._doppler_hz = np.array([path.doppler_hz for path in paths])
+        self._delay_s = np.array([path.delay_s for path in paths])
         self._snr_db = np.array([snr_db - path.loss_db for path in paths], dtype=float)
         self._departure_deg = spread_departures_deg(len(paths))
 
@@ -144,4 +150,5 @@ class MovingPaths:
             snr_db,
             2 * np.pi * self._doppler_hz * column_s,
             np.broadcast_to(self._doppler_hz, snr_db.shape),
+            np.broadcast_to(self._delay_s, snr_db.shape),
         )

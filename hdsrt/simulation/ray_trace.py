@@ -106,13 +106,14 @@ class TracedPaths:
             mixed: Reals = values[before] + weight * (values[after] - values[before])
             return mixed
 
-        arrival_deg = vector_angles_deg(between(self._arrival))
+        arrival_deg, delay_s = vector_angles_deg(between(self._arrival)), between(trace.delay_s)
         return Rays(
             arrival_deg,
             vector_angles_deg(between(self._departure)),
             received_snr_db(arrival_deg, np.where(exists, between(self._snr_db), -np.inf)),
-            trace.phase_rad[before] - 2 * np.pi * self._carrier_hz * between(trace.delay_s),
+            trace.phase_rad[before] - 2 * np.pi * self._carrier_hz * delay_s,
             self._carrier_hz * (trace.delay_s[before] - trace.delay_s[after]) / length_s,
+            delay_s,
         )
 
 

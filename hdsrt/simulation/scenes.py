@@ -1,9 +1,12 @@
 """Random scenes, as the paper's simulations draw them."""
 
+import dataclasses
+
 import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Reals
+from hdsrt.model.band import Band
 from hdsrt.model.directions import direction_cosines
 from hdsrt.model.scene import Scene
 from hdsrt.simulation.channel import Transmitter
@@ -47,3 +50,8 @@ def random_scene(
 ) -> Scene:
     """A scene of the reference setting."""
     return scene_at(random_angles(paths, rng), snr_db, rng, streams=streams)
+
+
+def with_random_delays(scene: Scene, band: Band, rng: np.random.Generator) -> Scene:
+    """The scene with delays that are uniform over the band's period."""
+    return dataclasses.replace(scene, delay_s=rng.uniform(0, band.period_s, len(scene.signal)))

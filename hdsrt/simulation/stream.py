@@ -1,5 +1,6 @@
 """A stream of slots from moving paths, through imperfect hardware."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from hdsrt.model.arrays import Complexes, Reals, phasors
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.layout import Layout
 from hdsrt.model.scene import Scene
+from hdsrt.model.squint import squint_of
 from hdsrt.simulation.channel import Receiver, Transmitter
 from hdsrt.simulation.impairments import PERFECT, Hardware, Impairments
 from hdsrt.simulation.motion import Motion
@@ -19,7 +21,10 @@ BLOCK_SLOTS = 16
 
 @dataclass(slots=True)
 class _Channel:
-    """One slot's received paths, strongest first: W^H A is (rows, paths), S P (paths, symbols)."""
+    """One slot's received paths, strongest first: W^H A is (rows, paths), S P (paths, symbols).
+
+    Over a band, each path stands once for each of its ``Squint``'s nodes.
+    """
 
     scene: Scene
     response: Complexes
@@ -42,7 +47,8 @@ class Simulation:
         self.slots = None if math.isinf(last) else int(round(last, 6)) + 1
         self._motion = motion
         self._rng = np.random.Generator(np.random.SFC64(seed))  # Noise is most of a slot's cost.
-        self._transmitter = Transmitter.random(layout.streams, self._rng)
+        is_one_antenna = layout.band is not None and layout.pilot is None
+        self._transmitter = Transmitter.random(1 if is_one_antenna else layout.streams, self._rng)
         self.hardware = Hardware(layout, impairments, self._rng)
         self.set_beams(layout.codebook)
 
@@ -87,17 +93,28 @@ class Simulation:
             rays.departure_deg[heard], rays.snr_db[heard], rays.phase_rad[heard]
         )
         manifold, pilot = self.layout.codebook.panel, self.layout.pilot
+        delay_s = rays.delay_s[heard]
         theta = manifold.theta_of(Scene(angles_deg, signal))
-        response = manifold.vectors(theta, dtype=np.complex64) @ self._weights
-        sent = (signal if pilot is None else signal @ pilot).astype(np.complex64)
+        sent = signal if pilot is None else signal @ pilot
+        if (band := self.layout.band) is None:
+            nodes, shares = np.ones(1), sent[:, None]
+        else:
+            _, nodes, basis, *_ = squint_of(manifold, band)
+            shares = (band.spectra(sent, delay_s) * self.hardware.ripple)[:, None] * basis
+        vectors = manifold.vectors(theta[:, None], nodes, np.complex64)
+        response = vectors.reshape(-1, manifold.elements) @ self._weights
+        sent = shares.reshape(-1, shares.shape[2]).astype(np.complex64)
+        doppler_hz = doppler_hz.repeat(len(nodes))
 
         edges = np.searchsorted(slot, np.arange(BLOCK_SLOTS + 1)).tolist()
-        return [
-            _Channel(
-                Scene(angles_deg[own], signal[own]), response[own].T, sent[own], doppler_hz[own]
+        channels = []
+        for start, stop in itertools.pairwise(edges):
+            own, columns = slice(start, stop), slice(start * len(nodes), stop * len(nodes))
+            scene = Scene(angles_deg[own], signal[own], delay_s[own])
+            channels.append(
+                _Channel(scene, response[columns].T, sent[columns], doppler_hz[columns])
             )
-            for own in map(slice, edges, edges[1:])
-        ]
+        return channels
 
 
 def quick_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Complexes:

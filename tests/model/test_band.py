@@ -16,7 +16,7 @@ def test_the_spacing_is_found_in_any_order_with_gaps_and_repeats(steps, cells, d
     band = Band(300e9, ((np.array(steps) + 0.5) * 7.3e6).astype(dtype))
     assert band.spacing_hz == pytest.approx(7.3e6, rel=1e-6)
     assert band.steps.tolist() == [step - min(steps) for step in steps]
-    assert band.cell_s == pytest.approx(1 / (cells * 7.3e6), rel=1e-6)
+    assert band.cell_s == pytest.approx(1 / (cells * 7.3e6), rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize(
