@@ -20,6 +20,10 @@ from .model.codebook import Codebook as Codebook
 from .model.directions import FieldOfView as FieldOfView
 from .model.geometry import Panel as Panel
 from .model.layout import Layout as Layout
+from .model.measured.array import MeasuredArray as MeasuredArray
+from .model.measured.array import beam_codebook as beam_codebook
+from .model.measured.pattern import Pattern as Pattern
+from .model.positions import Positions as Positions
 from .model.scene import Scene as Scene
 from .simulation.channel import Receiver as Receiver
 from .simulation.scenes import random_scene as random_scene

@@ -44,6 +44,8 @@ class Assessment:
         self.codebook, self.task = codebook, task
         panel, whitening = codebook.uniform_panel("a design"), Whitening.of(codebook)
         self.panel = panel
+        if max(map(abs, task.field.az_deg)) > (most := panel.most_az_deg):
+            raise InputError(f"for a {panel.description}, az_deg must rise within +-{most:g}")
         self._rank = whitening.rank
         self._combiner = whitening.apply(codebook.combiner).reshape(-1, panel.nz, panel.nx)
         self._az_deg, self._el_deg = angle_grid(panel, task.field)

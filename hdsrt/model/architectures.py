@@ -9,13 +9,14 @@ from hdsrt.errors import InputError
 from hdsrt.model.arrays import Bools, Ints, Reals
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel
+from hdsrt.model.manifold import Manifold
 
 Architecture = Literal["dynamic", "subarray", "full", "overlapping"]
 REFERENCE_PANEL = Panel(32, 32)
 
 
 def generate_codebook(
-    panel: Panel = REFERENCE_PANEL,
+    panel: Manifold = REFERENCE_PANEL,
     *,
     chains: int = 8,
     pilots: int = 12,
@@ -29,7 +30,8 @@ def generate_codebook(
     """Draw ``W_t = M_S * M_P``: switches times phase shifters of modulus ``1 / sqrt(elements)``.
 
     The panel is cut along z (a line array along its length) into as many subarrays as there are
-    chains, and a switch joins each subarray to each chain. The defaults are the reference setting.
+    chains, and a switch joins each subarray to each chain. Any other array is cut into runs of
+    consecutive elements. The defaults are the reference setting.
 
     Args:
         architecture: which switches close. ``dynamic``: each with probability ``switch_share``,
@@ -91,12 +93,14 @@ def _switches(
     return closed
 
 
-def _subarray_of_element(panel: Panel, chains: int) -> Ints:
+def _subarray_of_element(panel: Manifold, chains: int) -> Ints:
     """Runs of consecutive elements, which are whole rows of the panel wherever chains divide nz."""
     return np.arange(panel.elements) * chains // panel.elements
 
 
-def _shift_pair_obstacle(panel: Panel, chains: int, architecture: Architecture) -> str | None:
+def _shift_pair_obstacle(panel: Manifold, chains: int, architecture: Architecture) -> str | None:
+    if not isinstance(panel, Panel):
+        return f"a uniform panel, not this {panel.description}"
     length = panel.nz if panel.nz > 1 else panel.nx
     if architecture != "dynamic":
         return f"the dynamic architecture, not {architecture!r}"
@@ -106,7 +110,7 @@ def _shift_pair_obstacle(panel: Panel, chains: int, architecture: Architecture) 
 
 
 def _check(
-    panel: Panel,
+    panel: Manifold,
     chains: int,
     pilots: int,
     architecture: Architecture,

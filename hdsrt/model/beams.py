@@ -50,6 +50,9 @@ def array_gain_db(
 def _turns(panel: Manifold, az_deg: float | None, el_deg: float | None) -> Reals:
     """The steering vector's phases, in turns."""
     az_deg, el_deg = az_deg or 0.0, el_deg or 0.0
-    if not (abs(az_deg) <= 90 and abs(el_deg) <= 90):
-        raise InputError(f"a beam's angles must be within +-90 degrees, not ({az_deg}, {el_deg})")
+    if not (abs(az_deg) <= panel.most_az_deg and abs(el_deg) <= 90):
+        raise InputError(
+            f"a beam's angles must be within +-{panel.most_az_deg:g} degrees in azimuth and +-90 "
+            f"in elevation, not ({az_deg}, {el_deg})"
+        )
     return panel.phase_turns(panel.theta(az_deg, el_deg))

@@ -82,10 +82,10 @@ class FieldOfView:
     el_deg: tuple[float, float] = (-90.0, 90.0)
 
     def __post_init__(self) -> None:
-        for name, (low, high) in (("az_deg", self.az_deg), ("el_deg", self.el_deg)):
-            if not -90 <= low < high <= 90:
+        for name, (low, high), most in (("az_deg", self.az_deg, 180), ("el_deg", self.el_deg, 90)):
+            if not -most <= low < high <= most:
                 raise InputError(
-                    f"field of view: {name} must rise within [-90, 90], not [{low}, {high}]"
+                    f"field of view: {name} must rise within [-{most}, {most}], not [{low}, {high}]"
                 )
 
     def contains(self, az_deg: float, el_deg: float) -> bool:

@@ -53,6 +53,10 @@ class Panel(Manifold):
     def description(self) -> str:
         return f"{self.nx}x{self.nz} panel"
 
+    @property
+    def identity(self) -> str:
+        return f"{self.nx}x{self.nz}@{self.spacing:.6g}"
+
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         return tuple(
@@ -72,6 +76,12 @@ class Panel(Manifold):
         """``(ix, iz)`` of every element, shape (elements, 2)."""
         iz, ix = np.divmod(np.arange(self.elements, dtype=np.float64), self.nx)
         return np.stack([ix, iz], axis=-1)
+
+    @property
+    def positions(self) -> Reals:
+        """x, y and z of every element in wavelengths from the panel's centre, (elements, 3)."""
+        x, z = self.spacing * (self.indices() - self.indices().mean(axis=0)).T
+        return np.stack([x, np.zeros_like(x), z], axis=1)
 
     def vectors(
         self, theta: Reals, frequency_ratio: Reals | float = 1.0, dtype: DTypeLike = complex

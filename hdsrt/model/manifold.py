@@ -7,7 +7,7 @@ smooth in them. The first two fix the direction; a third may be, say, the wavefr
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -44,6 +44,11 @@ class Parameter(NamedTuple):
 
 class Manifold(ABC):
     """``frequency_ratio`` is frequency over carrier, and broadcasts with ``theta[..., 0]``."""
+
+    # Whether distant directions can look nearly alike, so that each path's lobes must be compared.
+    has_rival_lobes: ClassVar[bool] = False
+    # The azimuth to either side from which paths arrive: 180 for an array that hears its back.
+    most_az_deg = 90.0
 
     @property
     @abstractmethod
@@ -83,6 +88,26 @@ class Manifold(ABC):
         self, theta: Theta, covariance: Sequence[float], snr_db: float, view: FieldOfView | None
     ) -> Path:
         """What users are told of theta and its covariance, a square matrix given row by row."""
+
+    @property
+    def identity(self) -> str:
+        """A short text that is the same on two hosts just if their geometry is."""
+        return self.description
+
+    def is_outside(self, theta: Theta) -> bool:
+        """Whether theta lies clearly beyond the directions that this manifold describes."""
+        return False
+
+    def angle_errors_deg(self, az_deg: float | None, el_deg: float | None) -> tuple[float, float]:
+        """The standard deviations that the manifold's own errors leave in a direction's angles."""
+        return 0.0, 0.0
+
+    def resolutions_apart(self, thetas: Reals, theta: Theta | Reals) -> Reals:
+        """How far each of ``thetas`` (count, parameters) is from ``theta``, in resolutions."""
+        resolution, period = np.array([(p.resolution, p.period) for p in self.parameters]).T
+        apart = np.abs(thetas - theta) % period
+        distance: Reals = np.linalg.norm(np.minimum(apart, period - apart) / resolution, axis=1)
+        return distance
 
     def theta_of(self, scene: Scene) -> Reals:
         """The parameters of a scene's paths, shape (paths, parameters)."""

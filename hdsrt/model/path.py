@@ -1,5 +1,6 @@
 """A path as users see it."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -18,3 +19,15 @@ class Path:
     el_std_deg: float | None
     snr_db: float
     az_el_correlation: float = 0.0
+
+
+def widen(path: Path, az_error_deg: float, el_error_deg: float) -> None:
+    """Add independent errors with these standard deviations to a path's own."""
+    kept = 1.0
+    if path.az_std_deg is not None and az_error_deg:
+        own_deg, path.az_std_deg = path.az_std_deg, math.hypot(path.az_std_deg, az_error_deg)
+        kept *= own_deg / path.az_std_deg
+    if path.el_std_deg is not None and el_error_deg:
+        own_deg, path.el_std_deg = path.el_std_deg, math.hypot(path.el_std_deg, el_error_deg)
+        kept *= own_deg / path.el_std_deg
+    path.az_el_correlation *= kept

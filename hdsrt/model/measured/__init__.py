@@ -1,0 +1,1 @@
+"""An array's response as a turntable measured it, and what lies between the measured directions."""
