@@ -98,7 +98,12 @@ class Sphere(Chart):
 
     def frame(self, theta: Reals) -> Reals:
         sines, cosines = np.sin(theta), np.cos(theta)
-        sin_az, sin_el, cos_az, cos_el = sines[..., 0], sines[..., 1], cosines[..., 0], cosines[..., 1]
+        sin_az, sin_el, cos_az, cos_el = (
+            sines[..., 0],
+            sines[..., 1],
+            cosines[..., 0],
+            cosines[..., 1],
+        )
         frame = np.zeros((3, *theta.shape[:-1], 3))
         x, y = sin_az * cos_el, cos_az * cos_el
         frame[0, ..., 0], frame[0, ..., 1], frame[0, ..., 2] = x, y, sin_el
@@ -166,7 +171,7 @@ class Disc(Chart):
         points = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
         # A cell is kept if any of it lies in the unit disc.
         inner = np.maximum(np.abs(points) - 1 / np.array(steps), 0)
-        return points[np.hypot(*inner.T) < 1]
+        return points.compress(np.hypot(*inner.T) < 1, axis=0)
 
     def _angles(self, theta: Theta, std: float) -> tuple[float, float, Theta, Theta]:
         radius = math.hypot(*theta)

@@ -67,7 +67,8 @@ class Positions(Manifold):
     def vectors(
         self, theta: Reals, frequency_ratio: Reals | float = 1.0, dtype: DTypeLike = complex
     ) -> Complexes:
-        return plane_waves(self._columns, self.chart.frame(theta)[:1], frequency_ratio, dtype)[0]
+        direction = self.chart.frame(theta)[:1]
+        return plane_waves(self._columns, direction, frequency_ratio, dtype).squeeze(0)
 
     def vectors_and_slopes(
         self, theta: Reals, frequency_ratio: Reals | float = 1.0, dtype: DTypeLike = complex

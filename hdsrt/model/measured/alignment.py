@@ -30,7 +30,7 @@ def aligned_by_neighbours(directions: Reals, values: Complexes) -> Complexes:
     unit, graph = values / norms[:, None], _neighbour_graph(directions)
     middle = int(np.argmax(directions @ directions.mean(axis=0)))
     is_done = np.zeros(len(values), dtype=bool)
-    for row in np.argsort(dijkstra(graph, indices=middle), kind="stable"):
+    for row in np.argsort(dijkstra(graph, indices=[middle])[0], kind="stable"):
         around = graph.indices[graph.indptr[row] : graph.indptr[row + 1]]
         matches = unit[around[is_done[around]]] @ unit[row].conj()
         unit[row] *= np.exp(1j * np.angle(matches @ np.abs(matches) ** _LIKENESS_POWER))
@@ -62,7 +62,8 @@ def _neighbour_graph(directions: Reals) -> csr_array:
     graph, members, apart = csr_array((count, count)), np.arange(count), 1e-3
     while True:
         points = directions[members]
-        distances, nearest = KDTree(points).query(points, min(_NEIGHBOURS + 1, len(points)))
+        found = KDTree(points).query(points, min(_NEIGHBOURS + 1, len(points)))
+        distances, nearest = map(np.atleast_2d, found)
         starts = np.repeat(members, nearest.size // len(members))
         # A sparse matrix would take the distance of a repeated direction, zero, for no link.
         links = (distances.ravel() + 1e-9, (starts, members[nearest.ravel()]))

@@ -59,7 +59,7 @@ class MeasuredArray(Manifold):
         rough = chart(np.zeros(2))  # The beam width is known only once the table is fitted.
         frames = rough.frame(rough.theta(*pattern.directions_deg.T))
 
-        self._response = Response(pattern, frames, geometry and geometry.positions)
+        self._response = Response(pattern, frames, geometry.positions if geometry else None)
         checked, errors_rad, spreads = self._response.validation
         self.chart = chart(spreads if self.has_phase else 2 * spreads)  # Powers vary twice as fast.
         self._coverage = Coverage(frames[0], self._response.lengths, min(self.chart.resolutions))
@@ -93,8 +93,7 @@ class MeasuredArray(Manifold):
     def vectors(
         self, theta: Reals, frequency_ratio: Reals | float = 1.0, dtype: DTypeLike = complex
     ) -> Complexes:
-        vectors: Complexes = self._response(self.chart.frame(theta)[:1], frequency_ratio, dtype)[0]
-        return vectors
+        return self._response(self.chart.frame(theta)[:1], frequency_ratio, dtype).squeeze(0)
 
     def vectors_and_slopes(
         self, theta: Reals, frequency_ratio: Reals | float = 1.0, dtype: DTypeLike = complex

@@ -21,7 +21,7 @@ from scipy.spatial import KDTree
 from hdsrt.model.arrays import Ints, Reals
 
 # Real or complex, (directions, columns).
-Values = NDArray[np.inexact[Any]]
+Values = NDArray[Any]
 
 # Centres half a length apart reproduce the kernel to about -60 dB.
 _CENTRES_APART = 0.5
@@ -105,7 +105,9 @@ class Smoother:
     def left_out(self, values: Values) -> Values:
         """At each direction in ``used``, what a fit to all the others predicts."""
         own = values[self.used]
-        return own - (own - self.smoothed(values)) / np.maximum(1 - self._leverage, _JITTER)[:, None]
+        return (
+            own - (own - self.smoothed(values)) / np.maximum(1 - self._leverage, _JITTER)[:, None]
+        )
 
 
 def thinned(points: Reals, apart: float, most: int) -> Ints:
@@ -127,7 +129,7 @@ def _likeliest_smoothness(directions: Reals, values: Values) -> tuple[Reals, flo
     varying = values - values.mean(axis=0)
     if np.abs(varying).max() <= 1e-6 * np.abs(values).max():
         return np.full(3, _LONGEST), 1.0
-    blocks = [
+    blocks: list[tuple[Reals, Reals]] = [
         (
             (directions[block, None] - directions[block]) ** 2,
             (varying[block] @ varying[block].conj().T).real,
@@ -147,7 +149,7 @@ def _likeliest_smoothness(directions: Reals, values: Values) -> tuple[Reals, flo
         args=(blocks,),
         jac=True,
         method="L-BFGS-B",
-        bounds=np.log([(shortest, _LONGEST)] * 3 + [_NOISE_RANGE]),
+        bounds=np.log([(shortest, _LONGEST)] * 3 + [_NOISE_RANGE]).tolist(),
         options={"maxfun": 30, "ftol": 1e-4},
     )
     return np.exp(best.x[:3]), float(np.exp(best.x[3]))
