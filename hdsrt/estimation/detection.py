@@ -4,9 +4,12 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
 from scipy.special import betainccinv
 
+from hdsrt.model.codebook import Codebook
 from hdsrt.model.manifold import Manifold
+from hdsrt.model.whitening import Whitening
 
 # The probability per slot that noise, or a calibration error, is reported as a path.
 FALSE_REPORT = 1e-4
@@ -19,6 +22,9 @@ FALSE_DIRECTION = 0.01
 _TRIES_PER_RESOLUTION = 4
 # Free phases never fit all of a slot; this cap keeps the Beta distribution's second shape positive.
 _MOST_REACHED = 0.9
+# Random beams overlap as they would on all of the elements, give or take; a codebook whose overlap
+# is that of less than this share of them listens to a few directions again and again.
+_CONCENTRATED = 0.6
 
 
 class SearchSpace(NamedTuple):
@@ -33,6 +39,21 @@ class SearchSpace(NamedTuple):
         parameters = manifold.parameters
         tries = math.prod(max(_TRIES_PER_RESOLUTION * p.span / p.resolution, 1) for p in parameters)
         return cls(tries, manifold.elements, tuple(p.period for p in parameters))
+
+    def heard_through(self, codebook: Codebook, whitening: Whitening) -> "SearchSpace":
+        """With as few ``elements`` as would make random beams overlap as much as the codebook's.
+
+        An error of the elements reaches the whitened rows with their Gram matrix G as its
+        covariance. Off its diagonal, ``|G|^2`` is ``rows^2 / elements`` for random beams. Aimed
+        beams have far more, and gather the error in a few dimensions that a ghost can fit.
+        """
+        blocks = whitening.whiten.astype(np.complex64) @ codebook.weights.conj().swapaxes(1, 2)
+        rows = blocks.reshape(codebook.rows, -1)
+        gram = rows @ rows.conj().T if len(rows) < rows.shape[1] else rows.conj().T @ rows
+        overlap, rank = float(np.vdot(gram, gram).real) - whitening.rank, whitening.rank
+        if rank**2 >= _CONCENTRATED * self.elements * overlap:
+            return self
+        return self._replace(elements=math.ceil(rank**2 / overlap))
 
     def with_cells(self, cells: float) -> "SearchSpace":
         """With one more parameter to search, whose span is this many times its resolution."""

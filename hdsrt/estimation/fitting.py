@@ -65,7 +65,7 @@ class Fitter:
 
     def __init__(self, codebook: Codebook, snapshots: int, options: Options) -> None:
         self.codebook, self.snapshots = codebook, snapshots
-        self.space = SearchSpace.of(codebook.panel)
+        self.space = SearchSpace.of(codebook.panel).heard_through(codebook, self.grid.whitening)
         self._wanted, self._max_misfit = options.paths or 0, options.max_misfit
         self._most = max(options.max_paths, self._wanted)
         if (rank := self.whole.rank) <= max(self._wanted, 1):
