@@ -1,7 +1,9 @@
 """Every file reader as a function of bytes, with valid inputs to start from, for fuzzing."""
 
+import gzip
 import io
 import json
+import lzma
 import shutil
 import zipfile
 from contextlib import suppress
@@ -64,6 +66,7 @@ READERS = {
     "mat5": ("input.mat", _capture),
     "mat73": ("input.mat", _capture),
     "recording": ("input.sigmf-meta", _capture),
+    "archive": ("input.sigmf", _capture),
     "raw": ("input.sigmf-meta", _raw),
     "beam_table": ("input.csv", read_beam_table),
     "element_gains": ("input.csv", _element_gains),
@@ -100,7 +103,13 @@ def valid_inputs(directory):
         "global": {"core:datatype": "ci16_le", "core:num_channels": 2, "core:sample_rate": 1e6},
         "captures": [segment | {"core:sample_start": start} for start in (0, 50)],
     }
+    gzipped = (V1.parent / "v0.2" / "collection.sigmf.gz").read_bytes()
+    with zipfile.ZipFile(zipped := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for path in sorted(V1.glob("recording.*")):
+            archive.writestr(zipfile.ZipInfo(path.name), path.read_bytes(), zipfile.ZIP_DEFLATED)
+    tar = gzip.decompress(gzipped)
     return {
+        "archive": [tar, gzipped, lzma.compress(tar), zipped.getvalue()],
         "npz": saved[:4],
         "npy": arrays,
         "mat5": saved[4:6],
@@ -115,6 +124,7 @@ def valid_inputs(directory):
         ],
         "element_gains": [
             (V1 / "element_gains.csv").read_bytes(),
+            b"element gain phase_code phase_bits\n- dB hex -\n0x1 -1.250 1F 6\n",
             b"ix\tiz\treal\timag\n1\t2\t.5\t1e-3",
         ],
         "calibration": [(V1 / "calibration.json").read_bytes()],

@@ -20,6 +20,8 @@ from hdsrt.formats.text import decoded, read_text
 
 # A folder and a pair of files for every chain, and room for others.
 _MOST_MEMBERS = 4 * MOST_CHAINS
+# SigMF asks for UTF-8, but programs on Windows write their descriptions in its code page.
+_CODE_PAGE = "cp1252"
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"\xfd7z": lzma.open}
 
 
@@ -48,7 +50,7 @@ class Disk(Folder):
         return self._measured[path].st_size
 
     def text(self, path: Path) -> str:
-        return read_text(path, most_bytes=MOST_METADATA_BYTES)
+        return read_text(path, most_bytes=MOST_METADATA_BYTES, fallback=_CODE_PAGE)
 
     @contextmanager
     def open(self, path: Path) -> Iterator[IO[bytes]]:
@@ -89,7 +91,7 @@ class Archive(Folder):
                 raise InputError(f"it is larger than the limit of {MOST_METADATA_BYTES:,} bytes")
             with self.open(path) as file:
                 data = read_exactly(file, size)
-        return decoded(data, path)
+        return decoded(data, path, _CODE_PAGE)
 
     @contextmanager
     def open(self, path: Path) -> Iterator[IO[bytes]]:
