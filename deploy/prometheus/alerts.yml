@@ -52,10 +52,15 @@ groups:
         annotations:
           summary: "Chain {{ $labels.chain }} of {{ $labels.array }} clips; lower its gain."
 
+      # Missing slots are those that the driver withheld or lost; they have no outcome.
       - alert: HdsrtSlotsLost
         expr: |
-          sum by (array) (rate(hdsrt_slots_total{outcome!~"ok|partial|no_signal|poor_fit"}[1m]))
-          / sum by (array) (rate(hdsrt_slots_total[1m])) > 0.01
+          sum by (array) (
+            rate(hdsrt_slots_total{outcome!~"ok|partial|no_signal|poor_fit"}[1m])
+            or rate(hdsrt_slots_missing_total[1m])
+          )
+          / sum by (array) (rate(hdsrt_slots_total[1m]) or rate(hdsrt_slots_missing_total[1m]))
+          > 0.01
         for: 2m
         labels: {severity: warning}
         annotations:

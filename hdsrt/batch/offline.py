@@ -78,7 +78,13 @@ class _Runner:
             self._run = slot.run
         started_ns = time.perf_counter_ns()
         try:
-            estimate = self._estimator.estimate(slot.samples, present=slot.present, t_ns=slot.t_ns)
+            estimate = self._estimator.estimate(
+                slot.samples,
+                present=slot.present,
+                t_ns=slot.t_ns,
+                slot=slot.number,
+                source=slot.source,
+            )
         except InputError as error:
             raise InputError(f"slot {slot.number}: {error}") from error
         took_us = (time.perf_counter_ns() - started_ns) / 1e3
@@ -89,6 +95,8 @@ class _Runner:
             slot=slot.number,
             t_ns=slot.t_ns,
             latency_us=Latency(assemble=0.0, queue=0.0, estimate=took_us, total=took_us),
+            source=slot.source,
+            clipped=() if slot.clipped is None else tuple(slot.clipped.nonzero()[0].tolist()),
         )
         return update, slot.true_deg
 

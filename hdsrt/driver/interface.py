@@ -7,7 +7,7 @@ slots; ``hdsrt drive`` numbers the run, cuts each slot into messages and sends t
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from pathlib import Path
 from threading import Event
@@ -34,6 +34,7 @@ class Slot:
         clipped: (chains,), the chains that reached full scale; None for none.
         true_deg: (paths, 2), azimuth and elevation, strongest first, where a simulator knows them.
             It is for scoring, and never reaches an estimator.
+        source: which transmitter sent it, where several take turns. Each has its own tracks.
     """
 
     number: int
@@ -42,6 +43,7 @@ class Slot:
     present: Bools | None = None
     clipped: Bools | None = None
     true_deg: Reals | None = None
+    source: int | None = field(default=None, kw_only=True)
 
 
 class DriverOptions(BaseModel):

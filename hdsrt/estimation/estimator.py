@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.methods import MAX_MISFIT, Options, UnknownPhase, build_method
 from hdsrt.estimation.results import Estimate
 from hdsrt.model.arrays import Bools, Complexes
@@ -61,14 +60,25 @@ class Estimator:
         self._despreader = (
             None if layout.pilot is None else despreader(layout.pilot).astype(np.complex64)
         )
-        self._memory = None
+        self._sources = None
         if track:
-            from hdsrt.estimation.tracking import Tracker
+            from hdsrt.estimation.sources import Sources
 
-            self._memory = StreamMemory(Tracker())
+            self._sources = Sources(layout)
+
+    @property
+    def sources(self) -> int:
+        """How many transmitters' streams are remembered."""
+        return 0 if self._sources is None else len(self._sources)
 
     def estimate(
-        self, samples: ArrayLike, *, present: Bools | None = None, t_ns: int | None = None
+        self,
+        samples: ArrayLike,
+        *,
+        present: Bools | None = None,
+        t_ns: int | None = None,
+        slot: int | None = None,
+        source: int | None = None,
     ) -> Estimate:
         """Estimate one slot.
 
@@ -77,6 +87,8 @@ class Estimator:
             present: (pilots, chains), the rows that came; by default all. Rows of exact zeros
                 count as missing too.
             t_ns: when the slot ended, for tracking; by default one slot after the last.
+            slot: its number, by which tracking goes where ``t_ns`` cannot be right.
+            source: the transmitter that sent it. Each has its own tracks, seeds and phases.
 
         Raises:
             InputError: a wrong shape, or NaN or infinity in a row that is present.
@@ -86,19 +98,17 @@ class Estimator:
             present = np.asarray(present, dtype=bool)
             if present.shape != self._shape[:2]:
                 raise InputError(f"present has shape {present.shape}, expected {self._shape[:2]}")
-        memory = self._memory
+        if self._sources is None:
+            return self._method.solve(rows, present, None)
+        memory = self._sources.recall(source)
         estimate = self._method.solve(rows, present, memory)
-        if memory:
-            memory.last_ns = (
-                memory.last_ns + int(self.layout.slot_s * 1e9) if t_ns is None else t_ns
-            )
-            trusted = () if estimate.status == "poor_fit" else estimate.paths
-            estimate.tracks = memory.tracker.update(memory.last_ns, trusted)
+        self._sources.track(memory, estimate, t_ns, slot)
         return estimate
 
     def reset(self) -> None:
         """Forget earlier slots: their paths, learnt phases and tracks."""
-        self._memory = self._memory and self._memory.restarted()
+        if self._sources is not None:
+            self._sources.clear()
 
     def warm(self) -> None:
         """Compile and load all that a slot needs, so that the first real one is not late."""

@@ -36,13 +36,7 @@ class StreamMemory:
     """
 
     tracker: "Tracker"
-    last_ns: int = 0
     seeds: list[Theta] = field(default_factory=list)
     phases: LearntPhases = field(default_factory=LearntPhases)
     hint: Hint = "unknown"
     hint_age: float = math.inf
-
-    def restarted(self) -> "StreamMemory":
-        """A memory of nothing but the time and the track ids that are used up."""
-        self.tracker.reset()
-        return StreamMemory(self.tracker, self.last_ns)

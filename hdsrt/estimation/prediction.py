@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 from hdsrt.estimation.results import Track
 
@@ -12,31 +13,29 @@ ACCELERATION_STD_DPS2 = 50.0
 
 
 def extrapolate(tracks: Iterable[Track], elapsed_s: float) -> tuple[Track, ...]:
-    """The tracks ``elapsed_s`` later: each angle moved at its rate, and held within +-90 degrees.
+    """The tracks that could coast for ``elapsed_s``, with each angle moved on at its rate.
 
     Each variance grows by ``(RATE_STD_DPS t)^2 + (ACCELERATION_STD_DPS2 t^2 / 2)^2``.
     """
     growth_deg = math.hypot(RATE_STD_DPS * elapsed_s, ACCELERATION_STD_DPS2 * elapsed_s**2 / 2)
 
-    def moved(angle_deg: float | None, rate_dps: float | None) -> float | None:
+    def moved(angle_deg: float | None, rate_dps: float | None, wraps: bool) -> float | None:
         if angle_deg is None or rate_dps is None:
             return angle_deg
-        return min(max(angle_deg + rate_dps * elapsed_s, -90.0), 90.0)
+        angle_deg += rate_dps * elapsed_s
+        return 180 - (180 - angle_deg) % 360 if wraps else min(max(angle_deg, -90.0), 90.0)
 
     def grown(std_deg: float | None) -> float | None:
         return None if std_deg is None else math.hypot(std_deg, growth_deg)
 
     return tuple(
-        Track(
-            track.id,
-            moved(track.az_deg, track.az_rate_dps),
-            moved(track.el_deg, track.el_rate_dps),
-            grown(track.az_std_deg),
-            grown(track.el_std_deg),
-            track.az_rate_dps,
-            track.el_rate_dps,
-            track.coasting,
-            track.snr_db,
+        replace(
+            track,
+            az_deg=moved(track.az_deg, track.az_rate_dps, track.az_wraps),
+            el_deg=moved(track.el_deg, track.el_rate_dps, False),
+            az_std_deg=grown(track.az_std_deg),
+            el_std_deg=grown(track.el_std_deg),
         )
         for track in tracks
+        if abs(elapsed_s) <= track.coast_s
     )

@@ -15,6 +15,18 @@ Hint = Literal[
     "too_few_rows",
     "unknown",
 ]
+StreamWarning = Literal["bunched_times", "time_unit", "fast_slots", "mixed_sources"]
+WARNINGS: dict[StreamWarning, str] = {
+    "bunched_times": "Slots are stamped in bunches; t_ns must be when each slot's capture ended.",
+    "time_unit": "t_ns stands still or is not in nanoseconds, but microseconds or another unit.",
+    "fast_slots": "By t_ns, slots come faster than slot_s allows; correct one of the two.",
+    "mixed_sources": "Transmitters seem to take turns; give each slot its source.",
+}
+
+# An unseen track coasts this long, which outlasts a blockage by a passing hand or head.
+COAST_S = 0.2
+# The transmitters that an array keeps apart.
+MOST_SOURCES = 256
 
 
 @dataclass(slots=True)
@@ -23,6 +35,8 @@ class Track:
 
     Attributes:
         snr_db: the path's SNR when it was last seen.
+        coast_s: how long it may go unseen, or be predicted; longer where slots are slow.
+        az_wraps: azimuth goes round, in (-180, 180], instead of ending at +-90 degrees.
     """
 
     id: int
@@ -34,6 +48,8 @@ class Track:
     el_rate_dps: float | None
     coasting: bool
     snr_db: float
+    coast_s: float = COAST_S
+    az_wraps: bool = False
 
 
 @dataclass(slots=True)
@@ -49,6 +65,7 @@ class Estimate:
             previous slot, by a ``search``, or ``none`` when there are no paths.
         misfit: the share of the signal that is neither noise nor explained by paths, 0 to 1.
         hint: the likely cause of a ``poor_fit``.
+        warning: a fault of the driver that the tracks allow for; ``WARNINGS`` explains each.
     """
 
     status: Status
@@ -57,3 +74,4 @@ class Estimate:
     route: Route = "none"
     misfit: float = 0.0
     hint: Hint | None = None
+    warning: StreamWarning | None = None

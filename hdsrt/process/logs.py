@@ -1,14 +1,21 @@
 """Structured logs on stderr, at a rate that a fault in every message cannot raise."""
 
-import contextlib
+import atexit
+import json
 import logging
+import os
 import sys
+import threading
 import time
+import warnings
+from collections import deque
 from typing import Any
 
 import structlog
 
 REPEAT_AFTER_S = 10.0
+MOST_WAITING_LINES = 1000
+_FLUSH_S = 1.0  # At exit, a reader that has stalled is waited for this long.
 
 
 def configure_logs(level: str = "info") -> None:
@@ -24,8 +31,13 @@ def configure_logs(level: str = "info") -> None:
             render,
         ],
         wrapper_class=structlog.make_filtering_bound_logger(getattr(logging, level.upper())),
-        logger_factory=_Stderr,
+        logger_factory=lambda *_: STDERR,
     )
+    warnings.showwarning = _log_warning
+
+
+def _log_warning(message: Warning | str, *_: object, **__: object) -> None:
+    structlog.get_logger().warning(str(message))
 
 
 class LimitedLog:
@@ -59,10 +71,62 @@ class LimitedLog:
         self._log.log(level, event, **fields)
 
 
-class _Stderr:
+class LineWriter:
+    """Writes lines from a thread of its own, so that a full pipe or disk holds up nobody.
+
+    Attributes:
+        dropped: the lines that found no room to wait, or could not be written.
+    """
+
+    def __init__(self, descriptor: int) -> None:
+        self.dropped = self._reported = 0
+        self._descriptor = descriptor
+        self._lines: deque[str] = deque()
+        self._changed = threading.Condition()
+        self._thread: threading.Thread | None = None
+
     def msg(self, line: str) -> None:
-        with contextlib.suppress(OSError):  # A full disk or a closed pipe must not stop the stream.
-            sys.stderr.write(f"{line}\n")
-            sys.stderr.flush()
+        with self._changed:
+            if self._thread is None:
+                self._thread = threading.Thread(target=self._write_lines, daemon=True)
+                self._thread.start()
+                atexit.register(self.flush)
+            if len(self._lines) < MOST_WAITING_LINES:
+                self._lines.append(line)
+                self._changed.notify_all()
+            else:
+                self.dropped += 1
 
     debug = info = warning = error = msg
+
+    def flush(self) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: not self._lines, _FLUSH_S)
+
+    def _write_lines(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._lines)
+            is_written = self._write(self._lines[0])
+            with self._changed:
+                self._lines.popleft()
+                self.dropped += not is_written
+                if is_written and self.dropped > self._reported and not self._lines:
+                    self._reported = self.dropped
+                    note = {"event": "log lines dropped", "level": "warning", "total": self.dropped}
+                    self._lines.append(json.dumps(note))
+                self._changed.notify_all()
+
+    def _write(self, line: str) -> bool:
+        # Not through sys.stderr, whose lock a blocked write would hold when Python exits.
+        left = f"{line}\n".encode(errors="backslashreplace")
+        try:
+            while left:
+                left = left[os.write(self._descriptor, left) :]
+        except OSError:
+            return False
+        return True
+
+
+# If the process began without a stderr, descriptor 2 belongs to whatever was opened next.
+STDERR = LineWriter(-1 if sys.__stderr__ is None else 2)

@@ -6,6 +6,7 @@ from collections import deque
 from hdsrt.model.layout import Layout
 from hdsrt.service.buffers import SlotBuffer
 from hdsrt.service.ledger import Ledger, Outcome, Reason
+from hdsrt.service.numbering import Numbering, TimeNumbering
 from hdsrt.service.sequence import FAR, Sequence
 from hdsrt.transport.wire import Observation
 from hdsrt.transport.wire.observations import slot_bytes
@@ -29,38 +30,41 @@ class Assembler:
     """Builds slots from messages. It has no clock and no socket: the caller passes the time.
 
     A slot is *open* while it takes messages, then waits in ``ready``, and ends in one outcome:
-    either here, or through ``finish``.
+    either here, or through ``finish``. Slots are ordered by their ``position``.
 
     Args:
         deadline_ns: how long an incomplete slot waits after its latest message.
     """
 
-    def __init__(
-        self, shape: tuple[int, int, int], ledger: Ledger, deadline_ns: int, capacity: int
-    ) -> None:
+    def __init__(self, layout: Layout, ledger: Ledger, deadline_ns: int, capacity: int) -> None:
         self.ready: deque[SlotBuffer] = deque()
         self._ledger = ledger
         self._deadline_ns = deadline_ns
         self._sequence = Sequence()
-        self._free = [SlotBuffer(shape) for _ in range(capacity)]
+        self._slot_ns = layout.slot_s * 1e9
+        self._numbering: Numbering | None = None
+        self._by_time = TimeNumbering(self._slot_ns)
+        self._closed: tuple[int, int] | None = None  # The position and time of the latest.
+        self._free = [SlotBuffer(layout.shape) for _ in range(capacity)]
         self._open: dict[int, SlotBuffer] = {}
         self._order: list[int] = []
-        self._rows_before = (1 << shape[0] * shape[1]) - 1
+        self._rows_before = (1 << layout.codebook.rows) - 1
         self._rows_lately = self._closed_lately = 0
 
     def add(self, observation: Observation, now_ns: int) -> Reason | None:
         """Take a message, or say why not."""
         self._rows_lately |= observation.rows.mask
-        slot = self._open.get(observation.slot)
+        position = self._position(observation)
+        slot = self._open.get(position)
         if slot is None or slot.run != observation.run:
-            verdict = self._sequence.admit(
-                observation.run, observation.slot, observation.t_ns, now_ns
-            )
+            verdict = self._sequence.admit(observation.run, position, observation.t_ns, now_ns)
             if verdict == "late" or verdict == "other_run":
-                return self._refuse(observation, verdict)
+                return self._refuse(observation, position, verdict)
             if verdict != "continue":
-                self._change_run(observation, now_ns, takeover=verdict == "takeover")
-            slot = self._begin(observation, now_ns)
+                self._change_run(observation, position, now_ns, takeover=verdict == "takeover")
+            slot = self._begin(observation, position, now_ns)
+        elif slot.number != observation.slot:
+            return "late"  # It ends a lap, and the next lap has taken its position.
         return None if slot.fill(observation, now_ns) else "duplicate"
 
     def release(self, now_ns: int, unread_ns: int = 0) -> int | None:
@@ -93,8 +97,20 @@ class Assembler:
         while self._order:
             self._close_oldest(now_ns)
 
+    def _position(self, observation: Observation) -> int:
+        if observation.by_time:
+            observation.run = TimeNumbering.RUN
+            observation.slot = self._by_time.number(observation.t_ns)
+            return observation.slot
+        numbering = self._numbering
+        if numbering is None or numbering.run != observation.run:
+            return observation.slot
+        laps, position = numbering.laps, numbering.position(observation)
+        self._ledger.renumberings += numbering.laps - laps
+        return position
+
     def _wait_ns(self, oldest: SlotBuffer) -> int:
-        far = self._sequence.is_far(oldest.number)
+        far = self._sequence.is_far(oldest.position)
         if oldest.whole and not far:
             return 0
         if len(self._order) == 1:
@@ -105,22 +121,21 @@ class Assembler:
         overtaken = any(slot.rows == usual for slot in self._open.values() if slot is not oldest)
         return self._deadline_ns // OVERTAKEN_DIVISOR if overtaken else self._deadline_ns
 
-    def _begin(self, observation: Observation, now_ns: int) -> SlotBuffer:
-        number = observation.slot
-        while self._order and self._order[-1] - number > FAR:
+    def _begin(self, observation: Observation, position: int, now_ns: int) -> SlotBuffer:
+        while self._order and self._order[-1] - position > FAR:
             self._discard_newest()  # The stream went on where it was, so that number was corrupt.
         if not self._free:
-            self._make_room(number, now_ns)
-        slot = self._open[number] = self._free.pop()
-        slot.begin(observation, now_ns)
-        insort(self._order, number)
+            self._make_room(position, now_ns)
+        slot = self._open[position] = self._free.pop()
+        slot.begin(observation, position, now_ns)
+        insort(self._order, position)
         self._ledger.open_slots += 1
         return slot
 
-    def _make_room(self, number: int, now_ns: int) -> None:
+    def _make_room(self, position: int, now_ns: int) -> None:
         if self.ready:
             self.drop(1)
-        elif number > self._order[0]:
+        elif position > self._order[0]:
             self._close_oldest(now_ns)
             self.drop(1)
         else:  # Closing a later slot would make the one that is about to begin late.
@@ -133,30 +148,42 @@ class Assembler:
         else:
             slot.closed_ns = now_ns
             self._ledger.deadline_misses["assembly"] += 1
-        self._sequence.end(slot.run, slot.number, slot.t_ns, slot.rows)
-        self._sequence.pass_slot(slot.number)
+        self._sequence.end(slot.run, slot.position, slot.t_ns, slot.rows)
+        self._sequence.pass_slot(slot.position)
+        self._count_missing(slot)
         self.ready.append(slot)
         self._closed_lately += 1
         self._rows_lately |= slot.rows
         if self._closed_lately == HABIT_SLOTS:
             self._rows_before, self._rows_lately, self._closed_lately = self._rows_lately, 0, 0
 
+    def _count_missing(self, slot: SlotBuffer) -> None:
+        """A gap in the numbers is slots that never came. A long one must show in the times too."""
+        position, t_ns = self._closed or (slot.position, slot.t_ns)
+        self._closed, gap = (slot.position, slot.t_ns), slot.position - position - 1
+        if 0 < gap <= FAR or 0 < gap * self._slot_ns < 2 * (slot.t_ns - t_ns):
+            self._ledger.missing += gap
+
     def _discard_newest(self, outcome: Outcome = "rejected") -> None:
         slot = self._open.pop(self._order.pop())
-        self._sequence.end(slot.run, slot.number, slot.t_ns, slot.rows)
+        self._sequence.end(slot.run, slot.position, slot.t_ns, slot.rows)
         self.finish(slot, outcome)
 
-    def _change_run(self, observation: Observation, now_ns: int, *, takeover: bool) -> None:
+    def _change_run(
+        self, observation: Observation, position: int, now_ns: int, *, takeover: bool
+    ) -> None:
         while takeover and self._order:
             self._discard_newest()
         self.close_all(now_ns)
-        self._sequence.start(observation.run, observation.slot, now_ns, takeover=takeover)
+        self._ledger.renumberings += observation.run == self._sequence.run
+        self._sequence.start(observation.run, position, now_ns, takeover=takeover)
+        self._numbering, self._closed = Numbering(observation, position), None
         self._ledger.runs += 1
 
-    def _refuse(self, observation: Observation, reason: Reason) -> Reason:
-        rows = self._sequence.rows_of(observation.run, observation.slot)
+    def _refuse(self, observation: Observation, position: int, reason: Reason) -> Reason:
+        rows = self._sequence.rows_of(observation.run, position)
         if rows is None:
-            self._sequence.end(observation.run, observation.slot, observation.t_ns, 0)
+            self._sequence.end(observation.run, position, observation.t_ns, 0)
             self._ledger.slots["rejected"] += 1
         elif not observation.rows.mask & ~rows:
             return "duplicate"

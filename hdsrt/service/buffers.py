@@ -13,7 +13,9 @@ class SlotBuffer:
 
     Attributes:
         samples: (pilots, chains, symbols).
+        number, position: as the driver gave it, and unwrapped so that it rises within the run.
         rows: those that have come.
+        clipped: the chains that reached full scale.
         first_ns, last_ns: when its first and its latest message came.
         closed_ns: when it became whole, or was given up on.
     """
@@ -25,16 +27,19 @@ class SlotBuffer:
         self._all_parts = self._parts.reshape(-1)
         self._all_rows = (1 << shape[0] * shape[1]) - 1
         self._messages: list[int] = []
-        self.run = self.number = self.t_ns = self.rows = 0
+        self.run = self.number = self.position = self.t_ns = self.rows = 0
+        self.source: int | None = None
+        self.clipped: set[int] = set()
         self.first_ns = self.last_ns = self.closed_ns = 0
 
     @property
     def whole(self) -> bool:
         return self.rows == self._all_rows
 
-    def begin(self, observation: Observation, now_ns: int) -> None:
+    def begin(self, observation: Observation, position: int, now_ns: int) -> None:
         self.run, self.number, self.t_ns = observation.run, observation.slot, observation.t_ns
-        self.rows, self.first_ns = 0, now_ns
+        self.position, self.source, self.rows, self.first_ns = position, None, 0, now_ns
+        self.clipped.clear()
         self._messages.clear()
 
     def fill(self, observation: Observation, now_ns: int) -> bool:
@@ -43,6 +48,12 @@ class SlotBuffer:
         new = where.mask & ~self.rows
         if not new:
             return False
+        if observation.source is not None:
+            if self.source not in (None, observation.source):
+                return False  # Two transmitters' rows under one number must not be mixed.
+            self.source = observation.source
+        if observation.clipped:
+            self.clipped.update(observation.clipped)
         if new != where.mask:
             known = self._as_array(self.rows)[where.index]
             samples = np.where(known[..., None], self.samples[where.index], samples)

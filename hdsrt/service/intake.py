@@ -9,14 +9,15 @@ from hdsrt.process.logs import LimitedLog
 from hdsrt.service.assembler import Assembler
 from hdsrt.service.ledger import Ledger, Reason
 from hdsrt.transport import sockets
-from hdsrt.transport.wire import Observation, ObservationDecoder, WireError
+from hdsrt.transport.wire import ObservationDecoder, WireError
 
 MOST_EVENT_NAMES = 32
+_REMEMBERED_RUNS = 64  # Each host that feeds the array counts its events in a run of its own.
 _EVENT_NAME = re.compile(r"\w{1,40}", re.ASCII)
 _REFILL_MS = 2  # Time for ZeroMQ's I/O thread to move messages from the kernel to an empty queue.
 _DONTWAIT = int(zmq.DONTWAIT)
 _EXPLANATIONS: dict[Reason, str] = {
-    "duplicate": "these rows had come already",
+    "duplicate": "these rows had come already; every slot, of any source, needs its own number",
     "late": "this slot or a later one had closed; raise deadline_s, or change run on a restart",
     "other_run": "a second driver is sending, or this run has been replaced",
 }
@@ -39,8 +40,7 @@ class Intake:
         self._poller = zmq.Poller()
         self._poller.register(socket, zmq.POLLIN)
         self._queue_length = int(socket.rcvhwm)
-        self._events_run: int | None = None
-        self._events_counted: dict[str, int] = {}
+        self._events_counted: dict[int, dict[str, int]] = {}
 
     def wait(self, timeout_ms: int) -> bool:
         return bool(self._poller.poll(timeout_ms))
@@ -72,6 +72,7 @@ class Intake:
             ledger.rejected[error.reason] += 1
             self._log.warning("message rejected", reason=error.reason, detail=str(error))
             return
+        drivers_run = observation.run  # Slots that are joined by time get another.
         if reason := self._assembler.add(observation, now_ns):
             ledger.rejected[reason] += 1
             self._log.warning(
@@ -87,12 +88,14 @@ class Intake:
         for chain in observation.clipped:
             ledger.chain_clipped[chain] += 1
         if observation.events:
-            self._count_events(observation, observation.events)
+            self._count_events(drivers_run, observation.events)
 
-    def _count_events(self, observation: Observation, events: dict[str, int]) -> None:
+    def _count_events(self, run: int, events: dict[str, int]) -> None:
         """Drivers send a run's totals, so that a lost message loses no count."""
-        if observation.run != self._events_run:
-            self._events_run, self._events_counted = observation.run, {}
+        by_run = self._events_counted
+        counted = by_run[run] = by_run.pop(run, {})
+        if len(by_run) > _REMEMBERED_RUNS:
+            del by_run[next(iter(by_run))]
         totals = self._ledger.driver_events
         for name, count in events.items():
             if name not in totals:
@@ -100,8 +103,8 @@ class Intake:
                 if len(totals) >= MOST_EVENT_NAMES or not _EVENT_NAME.fullmatch(name):
                     continue
                 totals[name] = 0
-            rise = count - self._events_counted.get(name, 0)
+            rise = count - counted.get(name, 0)
             if rise > 0:
                 totals[name] += rise
-                self._events_counted[name] = count
+                counted[name] = count
                 self._log.warning("driver trouble", reason=name, total=totals[name])

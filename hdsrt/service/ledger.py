@@ -40,6 +40,9 @@ class Ledger:
     Times are by ``time.monotonic_ns``.
 
     Attributes:
+        missing: slots whose numbers the driver skipped, or that had not come when they were passed.
+        renumberings: how often the slot numbers started again within a run.
+        sources: the transmitters that the estimator remembers.
         chain_seen_ns: when each chain's last usable message came, or the start.
         latest: the estimate that was published last, at ``published_ns``.
     """
@@ -47,8 +50,8 @@ class Ledger:
     def __init__(self, chains: int, now_ns: int) -> None:
         self.started_ns = now_ns
         self.messages = 0
-        self.runs = 0
-        self.open_slots = 0
+        self.runs = self.renumberings = 0
+        self.open_slots = self.missing = self.sources = 0
         self.slots: dict[Outcome, int] = dict.fromkeys(get_args(Outcome), 0)
         self.rejected: dict[Reason, int] = dict.fromkeys(get_args(Reason), 0)
         self.routes: dict[Route, int] = dict.fromkeys(get_args(Route), 0)

@@ -8,6 +8,7 @@ from typing import Any
 
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
 
+from hdsrt.process.logs import STDERR
 from hdsrt.service.ledger import BUCKETS_US, Ledger
 
 # After this long without an update, the gauges of the latest slot read NaN: a silent driver must
@@ -50,12 +51,18 @@ class Metrics:
         yield self._latency()
         yield from self._chains()
         yield from self._estimates()
+        yield self._counter(
+            "log_lines_dropped", "Lines that stderr did not take.", _one(STDERR.dropped)
+        )
         yield from self._process.collect()
 
     def _traffic(self) -> Iterator[Metric]:
         ledger = self._ledger
         yield self._counter(
             "slots", "Slots seen; each ends in one outcome.", _by("outcome", ledger.slots)
+        )
+        yield self._counter(
+            "slots_missing", "Slots whose numbers were skipped.", _one(ledger.missing)
         )
         yield self._gauge("open_slots", "Slots that await an outcome.", _one(ledger.open_slots))
         yield self._counter("messages", "Messages received.", _one(ledger.messages))
@@ -112,6 +119,7 @@ class Metrics:
 
     def _estimates(self) -> Iterator[Metric]:
         ledger = self._ledger
+        yield self._gauge("sources", "Transmitters that are remembered.", _one(ledger.sources))
         yield self._counter("routes", "Slots by how paths were found.", _by("route", ledger.routes))
         yield self._counter(
             "poor_fits", "Slots that fit poorly, by likely cause.", _by("hint", ledger.poor_fits)

@@ -1,5 +1,6 @@
 """What /metrics, /healthz and /readyz answer."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -22,12 +23,12 @@ class Pages:
         self.ready = False
         self.beat_s = time.monotonic()
         self._render_metrics = render_metrics
-        self._one_scrape = threading.Lock()  # However many scrape, they share one thread's time.
+        self._one_scrape = threading.Lock()
+        self._page, self._page_s = b"", -math.inf
 
     def answer(self, path: str, query: str) -> Reply:
         if path == "/metrics":
-            with self._one_scrape:
-                return Reply(self._render_metrics(), content_type=_METRICS_TYPE)
+            return Reply(self._metrics_since(time.monotonic()), content_type=_METRICS_TYPE)
         if path not in ("/healthz", "/readyz"):
             return Reply(b"see /metrics, /healthz and /readyz\n", HTTPStatus.NOT_FOUND)
         if self.ready and time.monotonic() - self.beat_s > STUCK_AFTER_S:
@@ -35,3 +36,10 @@ class Pages:
         if path == "/readyz" and not self.ready:
             return Reply(b"not ready\n", HTTPStatus.SERVICE_UNAVAILABLE)
         return Reply(b"ok\n")
+
+    def _metrics_since(self, asked_s: float) -> bytes:
+        """All who wait for one rendering share the next, so no queue of scrapes builds up."""
+        with self._one_scrape:
+            if self._page_s <= asked_s:
+                self._page_s, self._page = time.monotonic(), self._render_metrics()
+            return self._page

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hdsrt.estimation.results import Estimate, Hint
+from hdsrt.estimation.results import WARNINGS, Estimate, Hint
 from hdsrt.model.arrays import Bools
 from hdsrt.process.logs import LimitedLog
 from hdsrt.service.assembler import Assembler
@@ -66,7 +66,10 @@ class Publisher:
             self._assembler.finish(slot, "invalid")
             return
         if not energy:
-            self._log.warning("all samples are zero; check the receiver", slot=slot.number)
+            detail = "a radio's driver also sends zeros while it hears no transmitter"
+            self._log.warning(
+                "all samples are zero; check the receiver", detail=detail, slot=slot.number
+            )
         try:
             estimate = self._estimate(slot, present)
             estimated_ns = monotonic_ns()
@@ -89,7 +92,9 @@ class Publisher:
             self._estimator.reset()
             self._run = slot.run
             self._log.info("following a new run", run=slot.run)
-        return self._estimator.estimate(slot.samples, present=present, t_ns=slot.t_ns)
+        return self._estimator.estimate(
+            slot.samples, present=present, t_ns=slot.t_ns, slot=slot.position, source=slot.source
+        )
 
     def _encode(
         self, slot: SlotBuffer, estimate: Estimate, started_ns: int, estimated_ns: int
@@ -107,6 +112,8 @@ class Publisher:
             slot=slot.number,
             t_ns=slot.t_ns,
             latency_us=latency,
+            source=slot.source,
+            clipped=tuple(sorted(slot.clipped)),
         )
         return encode_update(update), latency
 
@@ -128,6 +135,9 @@ class Publisher:
             ledger.poor_fits[estimate.hint or "unknown"] += 1
             fix = _FIXES.get(estimate.hint, _OTHER_FIX)
             self._log.warning("poor fit", reason=estimate.hint, detail=fix, misfit=estimate.misfit)
+        if warning := estimate.warning:
+            self._log.warning("driver fault", reason=warning, detail=WARNINGS[warning])
+        ledger.sources = self._estimator.sources
         if now_ns >= self._power_due_ns:
             self._power_due_ns = now_ns + _POWER_EVERY_NS
             ledger.chain_power_db = _chain_power_db(slot)

@@ -32,16 +32,17 @@ class Reporter:
         self._pages = pages
         self._log = log
         self._status_due_ns = 0
-        self._messages = self._dropped = 0
+        self._messages = self._dropped = self._missing = self._renumberings = 0
         self._state: State = "silent"
 
     def tick(self, now_ns: int) -> int:
         """Do what is due, and return when to call again."""
         self._pages.beat_s, self._pages.ready = now_ns / 1e9, True
         self._note_connections()
+        self._note_renumbering()
         if now_ns >= self._status_due_ns:
             self._status_due_ns = now_ns + STATUS_EVERY_NS
-            self._note_drops()
+            self._note_losses()
             self._send_status(self._update_state(now_ns), now_ns)
         return min(now_ns + TICK_NS, self._status_due_ns)
 
@@ -61,6 +62,8 @@ class Reporter:
             slots=dict(ledger.slots.items()),
             rejected=dict(ledger.rejected.items()),
             driver_events={name: min(n, 1 << 63) for name, n in ledger.driver_events.items()},
+            missing=min(ledger.missing, 1 << 63),
+            chain_clipped=tuple(ledger.chain_clipped) if any(ledger.chain_clipped) else (),
         )
         self._listeners.updates.send(encode_status(status))
 
@@ -77,11 +80,21 @@ class Reporter:
             self._log.warning("the driver has gone silent")
         return self._state
 
-    def _note_drops(self) -> None:
-        dropped = self._ledger.slots["dropped"]
+    def _note_losses(self) -> None:
+        dropped, missing = self._ledger.slots["dropped"], self._ledger.missing
         if dropped > self._dropped:
             self._log.warning("overloaded: dropping the oldest slots", total=dropped)
-        self._dropped = dropped
+        if missing > self._missing:
+            detail = "the driver withheld or lost them; see its events and its log"
+            self._log.warning("slots are missing", detail=detail, total=missing)
+        self._dropped, self._missing = dropped, missing
+
+    def _note_renumbering(self) -> None:
+        total = self._ledger.renumberings
+        if total > self._renumberings:
+            detail = "they wrap, or the driver restarted with the same run; make slot rise in a run"
+            self._log.warning("slot numbers started again", detail=detail, total=total)
+        self._renumberings = total
 
     def _note_connections(self) -> None:
         for peer, event in self._listeners.events():

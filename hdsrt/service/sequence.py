@@ -21,7 +21,7 @@ class _Ended(NamedTuple):
 
 
 class Sequence:
-    """Follows one source through restarts, and keeps a second one from mixing into it.
+    """Follows one driver through restarts, and keeps a second one from mixing into it.
 
     A run that was never seen replaces the current one at once, as after a restart. An earlier run,
     or slot numbers that were passed, are refused until the followed stream has fallen silent.
@@ -41,13 +41,17 @@ class Sequence:
         """Judge a message of a slot that is not open. Unless it is refused, the slot begins."""
         refusal: Verdict = "late" if run == self.run else "other_run"
         ended = self._ended.get((run, number))
-        # The same slot at a later time, after another run: the source reuses its run numbers.
-        reused = ended is not None and run != self.run and ended.rows != 0 and t_ns > ended.t_ns
+        # A slot that comes again at a later time, after another run, shows that the driver reuses
+        # its run numbers. Within a run it is a duplicate, unless nothing else comes any more.
+        reused = ended is not None and ended.rows != 0 and (run == self.run or t_ns > ended.t_ns)
         if ended is not None and not reused:
             return refusal
         verdict: Verdict = "continue" if run == self.run else "new_run"
-        if self._is_passed(run, number):
-            if not self._outlasts(run, number, now_ns):
+        is_repeat = reused and run == self.run
+        if is_repeat or self._is_passed(run, number):
+            # A run that was heard only briefly, such as one stray message, is given up as quickly.
+            heard_ns = TAKEOVER_NS if is_repeat else self._heard_ns - self._since_ns
+            if not self._outlasts(run, number, now_ns, min(TAKEOVER_NS, heard_ns)):
                 return refusal
             verdict = "takeover"
         if reused:
@@ -90,10 +94,8 @@ class Sequence:
             return True
         return self._last is not None and self._last - FAR < number <= self._last
 
-    def _outlasts(self, run: int, number: int, now_ns: int) -> bool:
+    def _outlasts(self, run: int, number: int, now_ns: int, patience_ns: int) -> bool:
         if (run, number) != self._rival:
             rises = run == self._rival[0] and number > self._rival[1]
             self._rival, self._rival_slots = (run, number), self._rival_slots * rises + 1
-        # A run that was heard only briefly, such as one stray message, is given up as quickly.
-        patience_ns = min(TAKEOVER_NS, self._heard_ns - self._since_ns)
         return self._rival_slots >= TAKEOVER_SLOTS and now_ns - self._heard_ns >= patience_ns

@@ -84,7 +84,7 @@ def _build_pipeline(config: Config, listeners: Listeners, ledger: Ledger, pages:
     estimator.warm()
     log = LimitedLog(array)
     deadline_s = table.deadline_s or max(DEADLINE_S, 2 * layout.slot_s)
-    assembler = Assembler(layout.shape, ledger, int(deadline_s * 1e9), capacity_for(layout))
+    assembler = Assembler(layout, ledger, int(deadline_s * 1e9), capacity_for(layout))
     return Pipeline(
         Intake(listeners.observations, ObservationDecoder(array, layout), assembler, ledger, log),
         assembler,

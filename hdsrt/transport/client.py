@@ -4,16 +4,17 @@ import math
 import time
 from collections import deque
 from collections.abc import AsyncIterator, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Self
 
 import zmq
 
 from hdsrt.errors import InputError
 from hdsrt.estimation.prediction import extrapolate
-from hdsrt.estimation.results import Track
+from hdsrt.estimation.results import MOST_SOURCES, Track
+from hdsrt.transport.inbox import FRESH_S, ArrivalClock, Inbox
 from hdsrt.transport.keys import ClientKeys
-from hdsrt.transport.sockets import UPDATES, Socket, connect, open_socket
+from hdsrt.transport.sockets import UPDATES, open_socket
 from hdsrt.transport.wire import (
     STATUS_TOPIC,
     UPDATE_TOPIC,
@@ -26,6 +27,8 @@ from hdsrt.transport.wire import (
 
 # A service reports each second; after three reports have failed to come it counts as lost.
 LOST_AFTER_S = 3.5
+# A reader that waits looks this often at which sockets are empty, to know that a message is fresh.
+_LOOK_S = FRESH_S / 4
 
 FeedState = Literal["waiting", "receiving", "silent", "rejecting", "stopped", "lost"]
 
@@ -35,9 +38,10 @@ class Feed:
     """What a subscriber has read from one endpoint.
 
     Attributes:
-        update: the last update, and ``update_s`` when it was read, by ``time.monotonic``.
-        status: the last status message, and ``status_s`` when it was read.
+        update: the last update, and ``update_s`` when it came, by ``time.monotonic``.
+        status: the last status message, and ``status_s`` when it came.
         unreadable: how many messages were skipped because they could not be decoded.
+        sources: for each transmitter that this run has named, its last update and when that came.
     """
 
     endpoint: str
@@ -46,6 +50,9 @@ class Feed:
     status: ServiceStatus | None = None
     status_s: float = -math.inf
     unreadable: int = 0
+    sources: dict[int, tuple[Update, float]] = field(default_factory=dict)
+    _drivers_clock: ArrivalClock = field(default_factory=ArrivalClock, repr=False, compare=False)
+    _services_clock: ArrivalClock = field(default_factory=ArrivalClock, repr=False, compare=False)
 
     @property
     def array(self) -> str | None:
@@ -65,6 +72,27 @@ class Feed:
         quiet_s = time.monotonic() - max(self.update_s, self.status_s)
         return "lost" if quiet_s > LOST_AFTER_S and said != "stopped" else said
 
+    def note(self, frame: bytes, earliest_s: float) -> Update | None:
+        """Take in a frame that came after ``earliest_s``, and return it if it is an update."""
+        try:
+            if not frame.startswith(UPDATE_TOPIC):
+                self.status = decode_status(frame)
+                self.status_s = self._services_clock.arrived_s(self.status.t_ns, earliest_s)
+                return None
+            update = decode_update(frame)
+        except WireError:
+            self.unreadable += 1
+            return None
+        if self.update and self.update.run != update.run:
+            self.sources.clear()
+        self.update, self.update_s = update, self._drivers_clock.arrived_s(update.t_ns, earliest_s)
+        if update.source is not None:
+            self.sources.pop(update.source, None)
+            self.sources[update.source] = update, self.update_s
+            if len(self.sources) > MOST_SOURCES:
+                del self.sources[next(iter(self.sources))]
+        return update
+
 
 class Subscriber:
     """Follows services, which may start, stop and restart at any time. One serves one thread.
@@ -77,8 +105,8 @@ class Subscriber:
 
     Args:
         endpoints: one ``updates`` endpoint, or several.
-        newest_only: skip all but each service's newest update, so that a slow reader is never
-            behind. Otherwise updates come in order, and are lost only once the queues are full.
+        newest_only: skip all but the newest update of each service and source, so that a slow
+            reader is never behind. Otherwise updates come in order, until the queues are full.
         keys: for services that use CurveZMQ.
 
     Attributes:
@@ -98,8 +126,8 @@ class Subscriber:
         self.feeds = tuple(map(Feed, distinct))
         self._context = zmq.Context()
         self._poller = zmq.Poller()
-        self._feed_of: dict[Socket, Feed] = {}
-        self._readable: deque[Socket] = deque()
+        self._feed_of: dict[Inbox, Feed] = {}
+        self._readable: deque[Inbox] = deque()
         # A conflating socket holds one message, so a status must not share it with the updates.
         # A shared socket subscribes in order: once a status has come, no update is missed.
         topics = [UPDATE_TOPIC, STATUS_TOPIC]
@@ -107,18 +135,21 @@ class Subscriber:
         try:
             for feed in self.feeds:
                 for group in groups:
-                    self._subscribe(feed, group, newest_only, keys)
+                    socket = open_socket(self._context, zmq.SUB, keys)
+                    self._feed_of[Inbox(socket, feed.endpoint, group, newest_only)] = feed
+                    self._poller.register(socket, zmq.POLLIN)
         except BaseException:
             self.close()
             raise
 
     def receive(self, timeout_s: float | None = None) -> Update | None:
         """The next update, or None if none came in time. Services take turns."""
-        deadline_s = None if timeout_s is None else time.monotonic() + timeout_s
+        deadline_s = math.inf if timeout_s is None else time.monotonic() + timeout_s
         while (update := self._read()) is None:
-            left_s = None if deadline_s is None else max(deadline_s - time.monotonic(), 0)
-            ready = self._poller.poll(None if left_s is None else math.ceil(left_s * 1e3))
-            self._readable.extend(socket for socket, _ in ready)
+            left_s = max(deadline_s - time.monotonic(), 0)
+            self._poll(0)
+            if left_s and not self._readable:
+                self._poll(min(left_s, _LOOK_S))
             if left_s == 0:
                 return self._read()
         return update
@@ -134,27 +165,33 @@ class Subscriber:
         import zmq.asyncio
 
         poller = zmq.asyncio.Poller()
-        for socket in self._feed_of:
-            poller.register(zmq.asyncio.Socket.from_socket(socket), zmq.POLLIN)
+        for inbox in self._feed_of:
+            poller.register(zmq.asyncio.Socket.from_socket(inbox.socket), zmq.POLLIN)
         while not self._context.closed:
             if update := self.receive(0):
                 yield update
                 await asyncio.sleep(0)  # A backlog must not starve the loop's other tasks.
             else:
-                await poller.poll()
+                await poller.poll(math.ceil(_LOOK_S * 1e3))
 
-    def predict(self, t_ns: int, array: str | None = None) -> tuple[Track, ...]:
+    def predict(
+        self, t_ns: int, array: str | None = None, source: int | None = None
+    ) -> tuple[Track, ...]:
         """The tracks of the last update that was read, moved on to the Unix time ``t_ns``.
 
-        Empty before the first update. With several endpoints, name the ``array``.
+        Empty before the first update, and further from it than a track may coast. With several
+        endpoints, name the ``array``; with several transmitters, the ``source``.
 
         Raises:
-            InputError: the array is not named, or its service has tracking off.
+            InputError: the array or source is not named, or the service has tracking off.
         """
         if array is None and len(self.feeds) > 1:
             raise InputError("this subscriber follows several services; name the array to predict")
         feeds = [feed for feed in self.feeds if array in (None, feed.array)]
-        update = max(feeds, key=lambda feed: feed.update_s).update if feeds else None
+        feed = max(feeds, key=lambda feed: feed.update_s, default=Feed(""))
+        if source is None and len(feed.sources) > 1:
+            raise InputError("this array hears several transmitters; name the source to predict")
+        update = feed.update if source is None else feed.sources.get(source, (None,))[0]
         if update is None:
             return ()
         if update.tracks is None:
@@ -170,27 +207,22 @@ class Subscriber:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _subscribe(
-        self, feed: Feed, topics: list[bytes], conflate: bool, keys: ClientKeys | None
-    ) -> None:
-        socket = open_socket(self._context, zmq.SUB, keys)
-        socket.set(zmq.CONFLATE, conflate)
-        connect(socket, feed.endpoint)
-        for topic in topics:
-            socket.subscribe(topic)
-        self._poller.register(socket, zmq.POLLIN)
-        self._feed_of[socket] = feed
+    def _poll(self, timeout_s: float) -> None:
+        ready = dict(self._poller.poll(math.ceil(timeout_s * 1e3)))
+        now_s = time.monotonic()
+        for inbox in self._feed_of:
+            if inbox.socket in ready or inbox.holds_more:
+                self._readable.append(inbox)
+            else:
+                inbox.note_empty(now_s)
 
     def _read(self) -> Update | None:
-        """Take a message from each socket that was found readable, until one is an update."""
+        """Take a message from each inbox that was found readable, until one is an update."""
         while self._readable:
-            socket = self._readable.popleft()
-            feed, frame = self._feed_of[socket], socket.recv(zmq.NOBLOCK)
-            try:
-                if frame.startswith(UPDATE_TOPIC):
-                    feed.update, feed.update_s = decode_update(frame), time.monotonic()
-                    return feed.update
-                feed.status, feed.status_s = decode_status(frame), time.monotonic()
-            except WireError:
-                feed.unreadable += 1
+            inbox = self._readable.popleft()
+            received = inbox.take()
+            if received and (update := self._feed_of[inbox].note(*received)):
+                if update.source is not None:
+                    inbox.keep_sources_apart()
+                return update
         return None

@@ -1,5 +1,6 @@
 """A small read-only web server that no client can hold up or fill with threads."""
 
+import contextlib
 import socket
 import socketserver
 import threading
@@ -12,6 +13,7 @@ from typing import Any, Self
 from hdsrt.transport import sockets
 
 MOST_CONNECTIONS = 64
+_END_S = 1.0  # Time for the thread of a connection that was cut off to end.
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Reply:
 
 class PageServer(socketserver.ThreadingTCPServer):
     """Listens from the moment it is built, and answers inside a ``with`` block.
+
+    A connection beyond ``MOST_CONNECTIONS`` cuts off the oldest, so slow clients keep nobody out.
 
     Args:
         answer: called with a request's path and query, in that request's own thread.
@@ -46,7 +50,8 @@ class PageServer(socketserver.ThreadingTCPServer):
             raise sockets.cannot_listen(address, error.errno) from error
         self.address = f"{host}:{self.server_address[1]}"
         self.answer = answer
-        self._connections = threading.Semaphore(MOST_CONNECTIONS)
+        self._connections: list[socket.socket] = []  # The oldest first.
+        self._changed = threading.Condition()
 
     def __enter__(self) -> Self:
         threading.Thread(target=self.serve_forever, args=(0.1,), daemon=True).start()
@@ -57,7 +62,15 @@ class PageServer(socketserver.ThreadingTCPServer):
         self.server_close()
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        return self._connections.acquire(blocking=False)
+        connections = self._connections
+        with self._changed:
+            if len(connections) == MOST_CONNECTIONS:
+                with contextlib.suppress(OSError):
+                    connections[0].shutdown(socket.SHUT_RDWR)
+                if not self._changed.wait_for(lambda: len(connections) < MOST_CONNECTIONS, _END_S):
+                    return False
+            connections.append(request)
+        return True
 
     def finish_request(self, request: Any, client_address: Any) -> None:
         try:
@@ -65,7 +78,9 @@ class PageServer(socketserver.ThreadingTCPServer):
         except (OSError, ValueError):
             pass  # A client that hangs up, or speaks no HTTP, is no fault of the server.
         finally:
-            self._connections.release()
+            with self._changed:
+                self._connections.remove(request)
+                self._changed.notify()
 
 
 class _Handler(BaseHTTPRequestHandler):

@@ -47,8 +47,11 @@ def open_socket(context: Context, kind: int, keys: ClientKeys | None = None) -> 
     return socket
 
 
-def connect(socket: Socket, endpoint: str) -> None:
-    """Connect, now or whenever the service appears. "Every interface" means this machine."""
+def connect(socket: Socket, endpoint: str) -> str:
+    """Connect, now or whenever the service appears, and return the endpoint that ZeroMQ got.
+
+    "Every interface" means this machine.
+    """
     if host := host_of(endpoint):
         if endpoint.endswith((":0", ":*")):
             raise InputError(f"cannot connect to {endpoint}: give the port that the service has")
@@ -58,6 +61,7 @@ def connect(socket: Socket, endpoint: str) -> None:
         socket.connect(endpoint)
     except zmq.ZMQError as error:
         raise InputError(f"cannot connect to {endpoint}: {error.strerror}") from error
+    return endpoint
 
 
 def bind(socket: Socket, endpoint: str) -> str:

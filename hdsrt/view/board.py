@@ -34,7 +34,7 @@ class Board:
             with self._lock:
                 self._present[index] = _present(monitor)
                 if update and not (history and history[-1]["t_s"] == monitor.feed.update_s):
-                    angles = [(n, each.az_deg, each.el_deg) for n, each in monitor.directions]
+                    angles = [(n, each.az_deg, each.el_deg) for n, each, _ in monitor.directions]
                     history.append(
                         {
                             "t_s": monitor.feed.update_s,
@@ -70,7 +70,10 @@ def _present(monitor: Monitor) -> Json:
         "published_per_s": monitor.published_per_s,
         "lost_per_s": monitor.lost_per_s,
         "update": feed.update and feed.update.to_dict(),
-        "directions": [{**asdict(each), "id": number} for number, each in monitor.directions],
+        "directions": [
+            {**asdict(each), "id": number, "source": source}
+            for number, each, source in monitor.directions
+        ],
         "chains": [asdict(chain) for chain in monitor.chains],
         "rejected": feed.status.rejected if feed.status else {},
         "driver_events": feed.status.driver_events if feed.status else {},

@@ -38,9 +38,10 @@ def line(monitor: Monitor) -> str:
         if monitor.published_per_s is not None:
             parts.append(f"{monitor.published_per_s:.0f} slots/s")
         parts += [
-            f"#{number} az {_number(each.az_deg, '+.2f')} el {_number(each.el_deg, '+.2f')} "
+            ("" if source is None else f"source {source} ")
+            + f"#{number} az {_number(each.az_deg, '+.2f')} el {_number(each.el_deg, '+.2f')} "
             f"{each.snr_db:.1f} dB"
-            for number, each in monitor.directions
+            for number, each, source in monitor.directions
         ]
     return plain(" | ".join([*parts, *_notes(monitor)]))
 
@@ -57,6 +58,8 @@ def _notes(monitor: Monitor) -> list[str]:
         for health in ("silent", "weak"):
             if chains := [str(n) for n, each in enumerate(monitor.chains) if each.health == health]:
                 notes.append(f"{health.capitalize()} chains: {', '.join(chains)}.")
+        if monitor.clipping:
+            notes.append(f"Clipping chains: {', '.join(map(str, monitor.clipping))}.")
     if monitor.feed.unreadable:
         notes.append(f"{monitor.feed.unreadable:,} messages could not be read.")
     return notes
@@ -84,12 +87,15 @@ def _directions(
 ) -> Table:
     several = len(monitors) > 1
     numbers = ["azimuth deg", "elevation deg", "az deg/s", "el deg/s", "SNR dB"]
-    table = _table(["array"] * several + ["id"], numbers + ["error deg"] * (errors_deg is not None))
+    by_source = any(monitor.feed.sources for monitor in monitors)
+    words = ["array"] * several + ["source"] * by_source + ["id"]
+    table = _table(words, numbers + ["error deg"] * (errors_deg is not None))
     for monitor in monitors:
-        for number, each in monitor.directions if monitor.verdict.level != "stale" else ():
+        for number, each, source in monitor.directions if monitor.verdict.level != "stale" else ():
             track = each if isinstance(each, Track) else None
             coasting = track is not None and track.coasting
             cells = [
+                *[_number(source, "d")] * by_source,
                 str(number),
                 _angle(each.az_deg, each.az_std_deg),
                 _angle(each.el_deg, each.el_std_deg),

@@ -107,6 +107,20 @@ tests:
           - {labels: '{alertname="HdsrtSlow"}', value: 1}
           - {labels: '{alertname="HdsrtDriverOverflows"}', value: 1}
 
+  - name: a driver withholds most slots, and all that come are good
+    interval: 10s
+    input_series:
+      - *up
+      - {series: 'hdsrt_slots_total{array="rx0",outcome="ok"}', values: 0+3800x60}
+      - {series: 'hdsrt_slots_total{array="rx0",outcome="dropped"}', values: 0x60}
+      - {series: 'hdsrt_slots_missing_total{array="rx0"}', values: 0+6200x60}
+    alert_rule_test:
+      - alertname: HdsrtSlotsLost
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, array: rx0}
+            exp_annotations: {summary: "rx0 loses 62% of its slots."}
+
   - name: one array fits poorly and has raised once, another hears only noise
     interval: 10s
     input_series:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from hdsrt.estimation.prediction import extrapolate
@@ -19,8 +21,19 @@ def test_angles_move_at_their_rates_and_doubt_grows_either_way(elapsed_s):
 
 
 def test_angles_stop_at_the_rim():
-    (track,) = extrapolate([TRACK], 100.0)
+    (track,) = extrapolate([replace(TRACK, az_deg=89.0, el_deg=-89.9)], 0.1)
     assert (track.az_deg, track.el_deg) == (90, -90)
+
+
+def test_azimuth_goes_round_where_the_array_sees_all_round():
+    (track,) = extrapolate([replace(TRACK, az_deg=179.0, az_wraps=True)], 0.1)
+    assert track.az_deg == pytest.approx(-178)
+
+
+@pytest.mark.parametrize("elapsed_s", [0.21, -0.21, 6.0])
+def test_nothing_is_predicted_further_than_it_may_coast(elapsed_s):
+    slow = replace(TRACK, id=8, coast_s=7.0)
+    assert [track.id for track in extrapolate([TRACK, slow], elapsed_s)] == [8]
 
 
 def test_an_unseen_angle_stays_none():

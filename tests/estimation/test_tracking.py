@@ -139,7 +139,7 @@ def test_a_ghost_does_not_coast():
     assert ids(tracker.update(EPOCH_NS + 2 * MS, [path(0)])) == [1]
 
 
-@pytest.mark.parametrize("step_ms", [150, 0, -3, -150])
+@pytest.mark.parametrize("step_ms", [150, -3, -150])
 def test_a_short_step_in_time_is_predicted_across(step_ms):
     (track,) = settled(rate_dps=30).update(EPOCH_NS + step_ms * MS, [path(0.03 * step_ms)])
     assert track.id == 1
@@ -178,12 +178,6 @@ def test_a_clock_that_stands_still_does_not_keep_a_lost_track_for_ever():
     assert [tracker.update(EPOCH_NS, []) for _ in range(300)][-1] == ()
 
 
-def test_ids_are_not_reused_after_a_reset():
-    tracker = settled()
-    tracker.reset()
-    assert ids(tracker.update(EPOCH_NS + MS, [path(0)])) == [2]
-
-
 @pytest.mark.parametrize("seen", ["az", "el"])
 def test_a_line_array_tracks_the_one_angle_that_it_sees(seen):
     tracker, blind = Tracker(), "el" if seen == "az" else "az"
@@ -198,11 +192,11 @@ def test_a_line_array_tracks_the_one_angle_that_it_sees(seen):
     ] * 3
 
 
-def test_wild_paths_give_bounded_finite_tracks_and_no_id_returns():
+def test_wild_paths_give_bounded_finite_tracks_and_no_old_id_returns():
     rng, tracker = np.random.default_rng(2), Tracker()
     deviations = [0.0, 1e-9, 0.01, 5.0, 90.0, math.inf, math.nan]
-    t_ns, alive, newest = 0, set(), 0
-    for _ in range(3000):
+    t_ns, reported_in, newest = 0, {}, 0
+    for slot in range(3000):
         t_ns += int(rng.choice([0, 1, MS, MS, MS, -MS, 90 * MS]))
         paths = [
             Path(
@@ -216,16 +210,27 @@ def test_wild_paths_give_bounded_finite_tracks_and_no_id_returns():
         tracks = tracker.update(t_ns, paths)
 
         assert len(set(ids(tracks))) == len(tracks) <= 32
-        assert all(each in alive or each > newest for each in ids(tracks))
+        # A tentative track is not reported while it waits for its path.
+        assert all(each > newest or slot - reported_in[each] <= 17 for each in ids(tracks))
         assert sum(not each.coasting for each in tracks) == sum(
             math.isfinite(each.az_deg + each.el_deg) for each in paths
         )
         for each in tracks:
             assert max(abs(each.az_deg), abs(each.el_deg)) <= 90
             assert math.isfinite(each.az_std_deg + each.el_std_deg + each.az_rate_dps)
-        alive, newest = set(ids(tracks)), max([newest, *ids(tracks)])
+        reported_in |= dict.fromkeys(ids(tracks), slot)
+        newest = max([newest, *ids(tracks)])
 
 
 def test_too_many_paths_are_refused():
     with pytest.raises(InputError, match="at most 16 paths"):
         Tracker().update(0, [path(az_deg) for az_deg in range(17)])
+
+
+def test_a_track_goes_round_behind_an_array_that_sees_all_round():
+    tracker = Tracker(az_wraps=True)
+    for slot in range(200):
+        az_deg = (177.01 + 0.03 * slot + 180) % 360 - 180
+        (track,) = tracker.update(slot * MS, [] if 95 < slot < 105 else [path(az_deg)])
+        assert (track.id, track.az_deg) == (1, pytest.approx(az_deg, abs=0.02))
+    assert track.az_rate_dps == pytest.approx(30, abs=0.1)

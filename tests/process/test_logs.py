@@ -1,3 +1,6 @@
+import itertools
+import os
+
 from structlog.testing import capture_logs
 
 from hdsrt.process import logs
@@ -14,3 +17,14 @@ def test_a_repeated_event_is_logged_once_and_then_with_its_count(monkeypatch):
         log.warning("rejected", reason="late")
     said = [(line["reason"], line.get("left_out")) for line in lines]
     assert said == [("late", None), ("shape", None), ("late", 999)]
+
+
+def test_a_full_pipe_costs_lines_which_are_counted_and_owned_up_to():
+    reader, descriptor = os.pipe()
+    writer, sent = logs.LineWriter(descriptor), 5000
+    for _ in range(sent):
+        writer.msg("x" * 200)
+    with os.fdopen(reader) as pipe:
+        kept = list(itertools.takewhile(lambda line: line.startswith("x"), pipe))
+    os.close(descriptor)
+    assert len(kept) + writer.dropped == sent > len(kept) >= logs.MOST_WAITING_LINES

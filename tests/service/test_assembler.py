@@ -116,6 +116,75 @@ def test_a_run_number_may_be_used_again_but_a_replay_is_no_restart(line):
     assert line.out[-11] == (1, 9, 12)
 
 
+def stamp(count):
+    return 1_700_000_000 * 10**9 + count * 10**6
+
+
+@pytest.mark.parametrize(("lap", "first"), [(10, 0), (20, 0), (1024, 1000), (20480, 20400)])
+def test_numbers_that_wrap_lose_no_slot_though_some_chains_lag(line, lap, first):
+    counts = range(first, first + 150)
+    for count in counts:
+        assert line.add(count % lap, chains=[0, 1], t_ns=stamp(count)) is None
+        if count >= first + 2:
+            assert line.add((count - 2) % lap, chains=[2, 3], t_ns=stamp(count - 2)) is None
+        line.wait(1)
+    assert line.out == [(1, count % lap, 12) for count in counts[:-2]]
+    assert (line.ledger.renumberings, line.ledger.missing) == (counts[-1] // lap, 0)
+
+
+def test_a_lap_may_lose_its_first_slots_and_be_stamped_in_bunches(line):
+    counts = [count for count in range(100) if count not in (40, 41)]
+    for count in counts:
+        line.stream([count % 20], t_ns=stamp(count // 8 * 8))
+    assert (line.slots, line.ledger.missing) == ([count % 20 for count in counts], 2)
+
+
+@pytest.mark.parametrize(("restart_count", "lost"), [(5000, 0), (0, 3)])
+def test_a_restart_with_the_same_run_is_followed_even_if_its_clock_restarts(
+    line, restart_count, lost
+):
+    line.stream(range(300))
+    line.wait(1000)
+    for slot in range(100):
+        line.stream([slot], t_ns=stamp(restart_count + slot))
+    assert line.slots[300:] == list(range(lost, 100))
+    assert line.ledger.renumberings == 1
+
+
+def test_late_messages_that_are_stamped_when_sent_are_no_restart(line):
+    line.stream([slot for slot in range(100) if slot != 5], chains=[0, 1, 2])
+    assert line.add(5, t_ns=stamp(200)) == line.add(0, chains=[3], t_ns=stamp(201)) == "late"
+    assert line.ledger.renumberings == 0
+
+
+def test_skipped_numbers_are_missing_slots_unless_the_times_deny_a_long_gap(line):
+    line.stream([0, 3, 4, 10, 5010, 5011])
+    line.stream([10**6, 10**6 + 1], t_ns=stamp(5012))
+    line.stream([10**6 + 50], run=2)
+    assert line.ledger.missing == 2 + 5 + 4999
+
+
+@pytest.mark.parametrize("phase_ns", [0, 499_000])
+def test_two_hosts_are_joined_by_time_while_the_transmitter_drifts(phase_ns):
+    line, decode = Assembly(), ObservationDecoder("rx0", TINY).decode
+    for count in range(60):
+        t_ns = stamp(count) + phase_ns + count * 20_000
+        for run, chains, error_ns in ((7, [0, 1], 0), (8, [2, 3], 300_000)):
+            frame = message(
+                numbered(count), count + run, run, chains=chains, t_ns=t_ns + error_ns, by_time=True
+            )
+            assert line.assembler.add(decode(frame), 0) is None
+    line.assembler.release(0)
+    assert [slot.whole for slot in line.assembler.ready] == [True] * 60
+    for count, slot in enumerate(line.assembler.ready):
+        assert np.array_equal(slot.samples, numbered(count))
+
+
+def test_two_sources_never_share_a_slot(line):
+    assert line.add(0, chains=[0], source=1) is None
+    assert line.add(0, chains=[1], source=2) == "duplicate"
+
+
 def test_of_two_drivers_one_is_followed_until_it_falls_silent(line):
     for slot in range(500):
         line.stream([slot], run=1)

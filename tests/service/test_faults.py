@@ -19,6 +19,7 @@ from tests.support.service import RIGGED, RIGGED_TO_FAIL, serving
 
 RECEIVER = Receiver(generate_codebook())
 RUNS = itertools.count(1)
+RENUMBERED = "slot numbers started again"
 
 
 class Source:
@@ -161,6 +162,19 @@ def test_a_stepped_clock_costs_no_slot_and_tracks_return(rig, source):
     assert all(source.is_right({"paths": update["tracks"]}) for update in updates[9::10])
 
 
+def test_wrapping_numbers_and_microseconds_cost_no_slot_or_id_and_are_named(rig, source):
+    frames = [
+        source.whole(count % 20, t_ns=1_700_000_000 * 10**6 + count * 1000, source=count % 2)
+        for count in range(80)
+    ]
+    updates, outcomes, _ = rig.play([*frames, source.whole(20, source=0)], source, last=20)
+    assert outcomes == {"ok": 81}
+    ids = {(each["source"], track["id"]) for each in updates[:80] for track in each["tracks"]}
+    assert (len(ids), updates[79]["warning"]) == (6, "time_unit")
+    assert rig.service.metric("hdsrt_sources") == 2
+    wait_for(lambda: rig.logged(reason="time_unit") and rig.logged(event=RENUMBERED))
+
+
 def test_two_drivers_at_once_are_never_mixed(rig):
     first, second = Source(seed=1), Source(seed=2)
     frames = [
@@ -192,7 +206,7 @@ def test_a_drivers_events_clipping_and_power_become_metrics(rig, source):
         source.whole(0, events={"overflow": 2, 'x"\n': 1}, clipped=[6]),
         source.whole(1, events={"overflow": 3, **flood}),
     ]
-    rig.play(frames, source, last=1)
+    assert [each.get("clipped") for each in rig.play(frames, source, last=1)[0]] == [[6], None]
     events = rig.service.metric("hdsrt_driver_events_total", by="event")
     assert (events["overflow"], len(events)) == (3, 32)
     assert rig.service.counts("hdsrt_chain_clipped_total", by="chain") == {"6": 1}

@@ -17,7 +17,7 @@ class Assembly:
     def __init__(self, capacity=64):
         self.now_ns = 0
         self.ledger = Ledger(TINY.codebook.chains, 0)
-        self.assembler = Assembler(TINY.shape, self.ledger, DEADLINE_MS * 10**6, capacity)
+        self.assembler = Assembler(TINY, self.ledger, DEADLINE_MS * 10**6, capacity)
         self.out = []
         self.seen = set()
         self._taken = {}

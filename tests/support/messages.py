@@ -16,7 +16,7 @@ def numbered(slot=0, run=1):
     return values.astype(np.complex64)
 
 
-def message(source, slot=0, run=1, pilots=None, chains=None, **changes):
+def message(source, /, slot=0, run=1, pilots=None, chains=None, **changes):
     """Some rows of ``source``, by default all. A change to None leaves that key out."""
     pilots = list(range(source.shape[0])) if pilots is None else list(pilots)
     chains = list(range(source.shape[1])) if chains is None else list(chains)
@@ -38,6 +38,6 @@ def repacked(frame, **changes):
     return msgpack.packb({key: value for key, value in fields.items() if value is not None})
 
 
-def per_chain(source, slot=0, run=1, chains=None, **changes):
+def per_chain(source, /, slot=0, run=1, chains=None, **changes):
     chains = range(source.shape[1]) if chains is None else chains
     return [message(source, slot, run, chains=[chain], **changes) for chain in chains]

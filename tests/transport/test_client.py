@@ -1,6 +1,8 @@
 import asyncio
 import subprocess
 import sys
+import time
+from dataclasses import replace
 
 import pytest
 import zmq
@@ -10,7 +12,7 @@ from hdsrt.transport import client
 from hdsrt.transport.client import Subscriber
 from hdsrt.transport.keys import ClientKeys
 from tests.support.processes import wait_for
-from tests.support.stage import UPDATE, Stage
+from tests.support.stage import TRACK, UPDATE, Stage
 
 
 @pytest.fixture
@@ -126,6 +128,55 @@ def test_predict_needs_the_array_among_several(stage):
         assert subscriber.predict(UPDATE.t_ns, "rx1") == UPDATE.tracks
         assert subscriber.predict(UPDATE.t_ns, "rx0") == ()
         with pytest.raises(InputError, match="name the array"):
+            subscriber.predict(UPDATE.t_ns)
+
+
+@pytest.mark.parametrize("newest_only", [False, True])
+@pytest.mark.parametrize("clock_error_s", [0, -3600, 3600])
+def test_an_update_that_waited_unread_is_not_taken_for_fresh(
+    stage, monkeypatch, newest_only, clock_error_s
+):
+    def send(slot):
+        stage.update(slot=slot, t_ns=int((time.time() + clock_error_s) * 1e9))
+
+    def pause():
+        for clock, name in ((time.time, "time"), (time.monotonic, "monotonic")):
+            monkeypatch.setattr(time, name, lambda clock=clock: clock() + 6)
+
+    with Subscriber(stage.endpoint, newest_only=newest_only) as subscriber:
+        stage.await_subscriber()
+        send(0)
+        assert subscriber.receive(90).slot == 0
+        send(1)
+        pause()
+        assert (subscriber.receive(90).slot, subscriber.feeds[0].state) == (1, "lost")
+        pause()
+        send(2)
+        assert (subscriber.receive(90).slot, subscriber.feeds[0].state) == (2, "receiving")
+
+
+def test_a_slow_reader_gets_and_predicts_the_newest_of_each_source(stage):
+    with Subscriber(stage.endpoint, newest_only=True) as subscriber:
+        (feed,) = subscriber.feeds
+
+        def both_are_kept():
+            stage.update(source=0, run=0)
+            stage.update(source=1, run=0)
+            return subscriber.receive(0.01) and len(feed.sources) == 2
+
+        wait_for(both_are_kept)
+
+        def all_read():
+            for slot in range(400):
+                stage.update(slot=slot, source=slot % 8, tracks=(replace(TRACK, id=slot % 8),))
+            while subscriber.receive(0.05):
+                pass
+            return sorted(each.slot for each, _ in feed.sources.values()) == [*range(392, 400)]
+
+        wait_for(all_read)
+        assert [track.id for track in subscriber.predict(UPDATE.t_ns, source=5)] == [5]
+        assert subscriber.predict(UPDATE.t_ns, source=9) == ()
+        with pytest.raises(InputError, match="name the source"):
             subscriber.predict(UPDATE.t_ns)
 
 

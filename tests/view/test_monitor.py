@@ -37,6 +37,8 @@ def drawn(*monitors):
         ({"update_s": 96, "status_s": 96}, "stale", "service lost"),
         ({"update_s": 97}, "stale", "no updates"),
         ({"update": replace(UPDATE, status="poor_fit")}, "warning", "poor fit"),
+        ({"update": replace(UPDATE, clipped=(2,))}, "warning", "clipping"),
+        ({"update": replace(UPDATE, warning="time_unit")}, "warning", "driver fault"),
         ({"update": replace(UPDATE, status="of_a_later_release")}, "warning", "of_a_later_release"),
     ],
 )
@@ -68,12 +70,34 @@ def test_chains_are_judged_by_age_and_against_the_median():
     assert terminal.line(watched).endswith("Silent chains: 4. | Weak chains: 2, 3.")
 
 
+def test_clipping_and_missing_slots_show_though_no_update_that_was_read_tells_of_them():
+    watched = monitor()
+    for uptime_s, clipped, chains in [(1, (), []), (2, (0, 4, 0, 0), [1]), (3, (0, 4, 0, 1), [3])]:
+        totals = {"chain_clipped": clipped, "missing": 620 * uptime_s}
+        watched.feed.status = replace(STATUS, uptime_s=uptime_s, **totals)
+        watched.refresh()
+        assert watched.clipping == chains
+    assert (watched.chains[3].health, watched.lost_per_s) == ("clipping", 620)
+    assert terminal.line(watched).endswith("Clipping chains: 3.")
+
+
+def test_every_source_that_is_still_heard_is_shown_and_judged():
+    updates = [replace(UPDATE, source=n, tracks=(replace(TRACK, id=10 + n),)) for n in range(3)]
+    updates[1].status = "no_signal"
+    watched = monitor(updates[2])
+    watched.feed.sources = dict(enumerate(zip(updates, (90, 99.8, 99.9), strict=True)))
+    assert [(each.source, each.number) for each in watched.directions] == [(1, 11), (2, 12)]
+    assert watched.verdict.advice.startswith("Source 1: ")
+    assert "source 2 #12 az +20.00" in terminal.line(watched)
+    assert drawn(watched).splitlines()[-1].split()[:2] == ["2", "12"]
+
+
 def test_a_silence_that_has_ended_is_not_blamed_on_the_chains():
     assert monitor(status=replace(STATUS, state="silent", chain_age_s=(9,) * 4)).chains == []
 
 
 def test_without_tracks_paths_are_shown_unless_they_fit_poorly():
-    assert monitor(replace(UPDATE, tracks=None)).directions == [(1, PATH)]
+    assert monitor(replace(UPDATE, tracks=None)).directions == [(1, PATH, None)]
     assert monitor(replace(UPDATE, tracks=None, status="poor_fit")).directions == []
 
 

@@ -33,6 +33,7 @@ GATE_DEG = 1.0
 TURN_DPS = 400.0  # The sharpest turn between two slots, up to MOST_TURN_DEG.
 MOST_TURN_DEG = 10.0
 UNSEEN_DPS = 30.0  # How fast the gate of a coasting track widens.
+POLE_DEG = 87.0  # A degree of azimuth shrinks with cos(el), so the gate widens up to here.
 
 # Paths this close may be unresolved, and give one merged measurement. Its error repeats from slot
 # to slot instead of averaging out, so its standard deviation grows by several times the distance.
@@ -49,6 +50,7 @@ FILTER = np.dtype(
         ("covariance", np.float64, (6, 6)),
         ("gain", np.float64, (6, 2)),
         ("mean_innovation", np.float64, 2),
+        ("path_std", np.float64, 2),
         ("unseen_s", np.float64),
         ("path", np.int64),
     ]
@@ -67,6 +69,12 @@ MEASUREMENT = np.dtype(
 REPORT_COLUMNS = 8
 
 Records = NDArray[np.void]
+
+
+@inner_kernel
+def wrapped(angle_deg: float) -> float:
+    """The same angle in (-180, 180]."""
+    return angle_deg if -180 < angle_deg <= 180 else 180 - (180 - angle_deg) % 360
 
 
 @inner_kernel
@@ -97,7 +105,7 @@ def innovation(track: np.void, path: np.void) -> tuple[float, float, float, floa
     l00 = math.sqrt(p[0, 0] * (1 + ROUNDING) + path["az_std"] ** 2)
     l10 = (p[0, 1] + path["correlation"] * path["az_std"] * path["el_std"]) / l00
     l11 = math.sqrt(p[1, 1] * (1 + ROUNDING) + path["el_std"] ** 2 - l10 * l10)
-    w0 = (path["az"] - x[0]) / l00
+    w0 = wrapped(path["az"] - x[0]) / l00
     return w0, (path["el"] - x[1] - l10 * w0) / l11, l00, l10, l11
 
 
@@ -111,11 +119,12 @@ def correct(track: np.void, path: np.void) -> None:
     fading = 1.0
     if w0 * w0 + w1 * w1 > NIS_THRESHOLD:
         # A turn or a jump; the next slot tells which. Inflating P makes the track follow the path.
-        miss = (path["az"] - x[0]) ** 2 + (path["el"] - x[1]) ** 2
+        miss = wrapped(path["az"] - x[0]) ** 2 + (path["el"] - x[1]) ** 2
         for axis in range(2):
             p[axis, axis] += miss
-            p[axis + 2, axis + 2] += RATE_STD_DPS**2
-            p[axis + 4, axis + 4] += ACCELERATION_STD_DPS2**2
+            # These go back to the prior and no further, or a run of jumps would give any rate.
+            p[axis + 2, axis + 2] = max(p[axis + 2, axis + 2], RATE_STD_DPS**2)
+            p[axis + 4, axis + 4] = max(p[axis + 4, axis + 4], ACCELERATION_STD_DPS2**2)
             mean[axis] = 0.0
         w0, w1, l00, l10, l11 = innovation(track, path)
     elif mean[0] ** 2 + mean[1] ** 2 > MEAN_THRESHOLD * MEAN_WEIGHT / (2 - MEAN_WEIGHT):
@@ -128,6 +137,22 @@ def correct(track: np.void, path: np.void) -> None:
         for j in range(i + 1):
             p[i, j] = fading * (p[i, j] - gain[i, 0] * gain[j, 0] - gain[i, 1] * gain[j, 1])
             p[j, i] = p[i, j]
+
+
+@inner_kernel
+def initiate(track: np.void, path: np.void) -> None:
+    """Start a filter at the path, at rest."""
+    x, p = track["state"], track["covariance"]
+    for i in range(6):
+        x[i] = 0.0
+        for j in range(6):
+            p[i, j] = 0.0
+    x[0], x[1] = path["az"], path["el"]
+    p[0, 0], p[1, 1] = path["az_std"] ** 2, path["el_std"] ** 2
+    p[0, 1] = p[1, 0] = path["correlation"] * path["az_std"] * path["el_std"]
+    p[2, 2] = p[3, 3] = RATE_STD_DPS**2
+    p[4, 4] = p[5, 5] = ACCELERATION_STD_DPS2**2
+    track["mean_innovation"][0] = track["mean_innovation"][1] = track["unseen_s"] = 0.0
 
 
 @inner_kernel
@@ -148,8 +173,9 @@ def likeliest_pair(
                 continue
             reach_deg = gate_deg + UNSEEN_DPS * track["unseen_s"]
             az_reach_deg = reach_deg + GATE_SIGMAS * min(path["az_std"], MOST_GATE_STD_DEG)
+            az_reach_deg /= math.cos(math.radians(min(abs(path["el"]), POLE_DEG)))
             el_reach_deg = reach_deg + GATE_SIGMAS * min(path["el_std"], MOST_GATE_STD_DEG)
-            az_share = (path["az"] - track["state"][0]) / az_reach_deg
+            az_share = wrapped(path["az"] - track["state"][0]) / az_reach_deg
             el_share = (path["el"] - track["state"][1]) / el_reach_deg
             if az_share * az_share + el_share * el_share < 1:
                 w0, w1, l00, _, l11 = innovation(track, path)
@@ -164,7 +190,7 @@ def inflate_if_merged(filters: Records, tracks: int, path: np.void) -> None:
     """Distrust a path beside a track that found none: it may lie between two crossing paths."""
     for i in range(tracks):
         x = filters[i]["state"]
-        apart_deg = math.sqrt((path["az"] - x[0]) ** 2 + (path["el"] - x[1]) ** 2)
+        apart_deg = math.sqrt(wrapped(path["az"] - x[0]) ** 2 + (path["el"] - x[1]) ** 2)
         if filters[i]["path"] < 0 and apart_deg < MERGED_DEG:
             path["az_std"] += MERGED_INFLATION * apart_deg
             path["el_std"] += MERGED_INFLATION * apart_deg
@@ -177,11 +203,14 @@ def step(
     measured: Records,
     paths: int,
     dt_s: float,
+    bias_share: float,
+    az_wraps: bool,
     report: NDArray[np.float64],
 ) -> int:
     """Predict, associate and correct; start a filter for each path left over, and fill ``report``.
 
-    Filters beyond ``tracks`` must be all zero. Returns how many tracks there now are.
+    The reported variances include a bias of ``bias_share`` of each path's standard deviation.
+    Returns how many tracks there now are.
     """
     for j in range(paths):
         path = measured[j]
@@ -192,7 +221,7 @@ def step(
         path["taken"] = not abs(path["az"]) + abs(path["el"]) < math.inf
     for i in range(tracks):
         predict(filters[i], dt_s)
-        filters[i]["unseen_s"] += abs(dt_s) or 1e-3  # Tracks age even if the clock stands still.
+        filters[i]["unseen_s"] += abs(dt_s)
         filters[i]["path"] = -1
 
     while True:
@@ -209,24 +238,24 @@ def step(
     for j in range(paths):
         path = measured[j]
         if not path["taken"]:
-            x, p = filters[tracks]["state"], filters[tracks]["covariance"]
-            x[0], x[1] = path["az"], path["el"]
-            p[0, 0], p[1, 1] = path["az_std"] ** 2, path["el_std"] ** 2
-            p[0, 1] = p[1, 0] = path["correlation"] * path["az_std"] * path["el_std"]
-            p[2, 2] = p[3, 3] = RATE_STD_DPS**2
-            p[4, 4] = p[5, 5] = ACCELERATION_STD_DPS2**2
+            initiate(filters[tracks], path)
             filters[tracks]["path"] = j
             tracks += 1
 
     for i in range(tracks):
         track = filters[i]
-        # A track is at least as precise as its path, but over long slots P loses that to rounding.
-        path, seen = measured[track["path"]], track["path"] >= 0
-        most_deg = (path["az_std"], path["el_std"]) if seen else (MOST_STD_DEG, MOST_STD_DEG)
+        x, path_std, seen = track["state"], track["path_std"], track["path"] >= 0
+        if seen:
+            path = measured[track["path"]]
+            path_std[0], path_std[1] = path["az_std"], path["el_std"]
         for axis in range(2):
-            report[i, axis] = min(max(track["state"][axis], -90.0), 90.0)
-            report[i, axis + 2] = min(math.sqrt(track["covariance"][axis, axis]), most_deg[axis])
-            report[i, axis + 4] = track["state"][axis + 2]
+            variance = track["covariance"][axis, axis] + (bias_share * path_std[axis]) ** 2
+            # A track is no less precise than its path, which P loses to rounding in long slots.
+            report[i, axis + 2] = min(math.sqrt(variance), path_std[axis] if seen else MOST_STD_DEG)
+            report[i, axis] = min(max(x[axis], -90.0), 90.0)
+            report[i, axis + 4] = x[axis + 2]
+        if az_wraps:
+            report[i, 0] = x[0] = wrapped(x[0])
         report[i, 6] = track["unseen_s"]
         report[i, 7] = track["path"]
     return tracks

@@ -11,13 +11,21 @@ import numpy as np
 
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.layout import Layout
-from hdsrt.transport.wire.packing import VERSION, Fields, WireError, counts, shown, typed, unpack
+from hdsrt.transport.wire.packing import (
+    VERSION,
+    Fields,
+    WireError,
+    counts,
+    integers,
+    shown,
+    typed,
+    unpack,
+)
 
 if TYPE_CHECKING:  # Subscribers import this package, and need none of what drivers load.
     from hdsrt.driver.interface import Slot
 
 SAMPLE = np.dtype("<c8")
-_ONLY_INTEGERS = frozenset({int})
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +52,8 @@ class Observation:
     Attributes:
         clipped: the chains that reached full scale.
         events: the driver's counts of trouble since its run began.
+        source: the transmitter that sent the slot.
+        by_time: ``t_ns`` says which slot this is, instead of ``run`` and ``slot``.
     """
 
     run: int
@@ -53,13 +63,17 @@ class Observation:
     samples: Complexes
     clipped: tuple[int, ...] = ()
     events: dict[str, int] | None = None
+    source: int | None = None
+    by_time: bool = False
 
 
 class ObservationEncoder:
     """Cuts slots into one message per chain."""
 
-    def __init__(self, array: str, layout: Layout) -> None:
+    def __init__(self, array: str, layout: Layout, by_time: bool = False) -> None:
         self._header = {"v": VERSION, "array": array, "codebook": layout.codebook.digest}
+        if by_time:
+            self._header["by_time"] = True
         self._all_pilots = list(range(layout.codebook.pilots))
         self._packer = msgpack.Packer()
 
@@ -74,6 +88,8 @@ class ObservationEncoder:
             "t_ns": int(slot.t_ns),
             "pilots": self._all_pilots,
         }
+        if slot.source is not None:
+            fields["source"] = int(slot.source)
         if events:
             fields["events"] = {name: int(count) for name, count in events.items()}
         by_chain = np.ascontiguousarray(slot.samples.swapaxes(0, 1), dtype=SAMPLE)
@@ -112,7 +128,7 @@ class ObservationDecoder:
                 f"the driver's codebook is {shown(get('codebook'))}, the service's "
                 f"{self._digest!r}; give both the same weights",
             )
-        rows = self._rows(_integers(get("pilots"), "pilots"), _integers(get("chains"), "chains"))
+        rows = self._rows(integers(get("pilots"), "pilots"), integers(get("chains"), "chains"))
         data = typed(get("samples"), bytes, "samples")
         if len(data) != rows.size_bytes:
             raise WireError("shape", _wrong_size(len(data), rows))
@@ -124,10 +140,14 @@ class ObservationDecoder:
             np.ndarray(rows.shape, SAMPLE, data),
         )
         if clipped := get("clipped"):
-            observation.clipped = _integers(clipped, "clipped")
+            observation.clipped = integers(clipped, "clipped")
             _check_indices(observation.clipped, self._shape[1], "clipped")
         if events := get("events"):
             observation.events = counts(events, "events")
+        # Release 0.1.0 ignored these keys, so a driver may use them for something else.
+        if type(source := get("source")) is int:
+            observation.source = source
+        observation.by_time = get("by_time") is True
         return observation
 
     def _locate(self, pilots: tuple[int, ...], chains: tuple[int, ...]) -> Rows:
@@ -145,12 +165,6 @@ class ObservationDecoder:
 def slot_bytes(layout: Layout) -> int:
     """The size of one whole slot's samples."""
     return math.prod(layout.shape) * SAMPLE.itemsize
-
-
-def _integers(value: object, key: str) -> tuple[int, ...]:
-    if type(value) is not tuple or not _ONLY_INTEGERS.issuperset(map(type, value)):
-        raise WireError("malformed", f"{key!r} must be a list of integers, not {shown(value)}")
-    return value
 
 
 def _check_indices(indices: tuple[int, ...], count: int, key: str) -> None:

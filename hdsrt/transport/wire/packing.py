@@ -15,6 +15,7 @@ MOST_ITEMS = 4096  # In one list or map. The longest in real use is a list of ev
 # A byte of msgpack can unpack to 70 in memory. Up to this size that is harmless; the contents of
 # a larger frame are counted while it is unpacked.
 _SMALL_FRAME_BYTES = 1 << 16
+_ONLY_INTEGERS = frozenset({int})
 
 Fault = Literal["malformed", "version", "array", "codebook", "index", "shape"]
 Fields = dict[Any, Any]
@@ -84,6 +85,12 @@ def number(value: object, key: str) -> float:
 
 def number_or_none(value: object, key: str) -> float | None:
     return None if value is None else number(value, key)
+
+
+def integers(value: object, key: str) -> tuple[int, ...]:
+    if type(value) is not tuple or not _ONLY_INTEGERS.issuperset(map(type, value)):
+        raise WireError("malformed", f"{key!r} must be a list of integers, not {shown(value)}")
+    return value
 
 
 def counts(value: object, key: str) -> dict[str, int]:

@@ -7,6 +7,7 @@ from hdsrt.transport.wire.packing import (
     VERSION,
     WireError,
     counts,
+    integers,
     number,
     number_or_none,
     pack_on_topic,
@@ -16,6 +17,7 @@ from hdsrt.transport.wire.packing import (
 
 STATUS_TOPIC = b"status."
 State = Literal["receiving", "silent", "rejecting", "stopped"]
+_OPTIONAL = ("missing", "chain_clipped")
 
 
 @dataclass(slots=True)
@@ -31,6 +33,8 @@ class ServiceStatus:
         slots: by outcome.
         rejected: messages, by reason.
         driver_events: trouble that drivers reported, by name.
+        missing: slots whose numbers were skipped.
+        chain_clipped: per chain, the messages that reached full scale; empty while none has.
     """
 
     array: str
@@ -42,9 +46,12 @@ class ServiceStatus:
     slots: dict[str, int]
     rejected: dict[str, int]
     driver_events: dict[str, int]
+    missing: int = 0
+    chain_clipped: tuple[int, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return {"v": VERSION, **asdict(self)}
+        fields = {"v": VERSION, **asdict(self)}
+        return {key: value for key, value in fields.items() if value or key not in _OPTIONAL}
 
 
 def encode_status(status: ServiceStatus) -> bytes:
@@ -68,4 +75,6 @@ def decode_status(frame: bytes) -> ServiceStatus:
         slots=counts(get("slots"), "slots"),
         rejected=counts(get("rejected"), "rejected"),
         driver_events=counts(get("driver_events"), "driver_events"),
+        missing=typed(get("missing", 0), int, "missing"),
+        chain_clipped=integers(get("chain_clipped", ()), "chain_clipped"),
     )

@@ -3,10 +3,21 @@
 from dataclasses import dataclass
 from typing import Any, cast
 
-from hdsrt.estimation.results import Estimate, Hint, Path, Route, Status, Track
+from hdsrt.estimation.results import (
+    COAST_S,
+    Estimate,
+    Hint,
+    Path,
+    Route,
+    Status,
+    StreamWarning,
+    Track,
+)
 from hdsrt.transport.wire.packing import (
     VERSION,
     Fields,
+    T,
+    integers,
     number,
     number_or_none,
     pack_on_topic,
@@ -37,7 +48,12 @@ class Latency:
 
 @dataclass(slots=True)
 class Update:
-    """What is known of one slot. The fields from ``status`` on are those of ``Estimate``."""
+    """What is known of one slot. ``Estimate`` explains the fields that it has too.
+
+    Attributes:
+        source: the transmitter, where the driver names it.
+        clipped: the chains that reached full scale, which can bend the angles.
+    """
 
     array: str
     run: int
@@ -50,10 +66,22 @@ class Update:
     route: Route = "none"
     misfit: float = 0.0
     hint: Hint | None = None
+    warning: StreamWarning | None = None
+    source: int | None = None
+    clipped: tuple[int, ...] = ()
 
     @classmethod
     def from_estimate(
-        cls, estimate: Estimate, *, array: str, run: int, slot: int, t_ns: int, latency_us: Latency
+        cls,
+        estimate: Estimate,
+        *,
+        array: str,
+        run: int,
+        slot: int,
+        t_ns: int,
+        latency_us: Latency,
+        source: int | None = None,
+        clipped: tuple[int, ...] = (),
     ) -> "Update":
         return cls(
             array,
@@ -67,6 +95,9 @@ class Update:
             estimate.route,
             estimate.misfit,
             estimate.hint,
+            estimate.warning,
+            source,
+            clipped,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -93,6 +124,12 @@ class Update:
         }
         if self.tracks is not None:
             fields["tracks"] = [_track_fields(track) for track in self.tracks]
+        if self.warning is not None:
+            fields["warning"] = self.warning
+        if self.source is not None:
+            fields["source"] = self.source
+        if self.clipped:
+            fields["clipped"] = list(self.clipped)
         return fields
 
 
@@ -103,7 +140,7 @@ def encode_update(update: Update) -> bytes:
 def decode_update(frame: bytes) -> Update:
     """Read a frame of the topic ``doa.<array>``, or raise ``WireError``.
 
-    A status, route or hint that this release does not know is passed on as it came.
+    A status, route, hint or warning that this release does not know is passed on as it came.
     """
     get = unpack_from_topic(UPDATE_TOPIC, frame).get
     latency = typed(get("latency_us"), dict, "latency_us")
@@ -121,7 +158,10 @@ def decode_update(frame: bytes) -> Update:
         latency_us=Latency(*[number(latency.get(stage), stage) for stage in stages]),
         route=cast(Route, typed(get("route", "none"), str, "route")),
         misfit=number(get("misfit", 0.0), "misfit"),
-        hint=None if get("hint") is None else cast(Hint, typed(get("hint"), str, "hint")),
+        hint=cast(Hint | None, _optional(get("hint"), str, "hint")),
+        warning=cast(StreamWarning | None, _optional(get("warning"), str, "warning")),
+        source=_optional(get("source"), int, "source"),
+        clipped=integers(get("clipped", ()), "clipped"),
     )
 
 
@@ -137,7 +177,7 @@ def _path_fields(path: Path) -> Fields:
 
 
 def _track_fields(track: Track) -> Fields:
-    return {
+    fields = {
         "id": track.id,
         "az_deg": track.az_deg,
         "el_deg": track.el_deg,
@@ -148,6 +188,15 @@ def _track_fields(track: Track) -> Fields:
         "coasting": track.coasting,
         "snr_db": track.snr_db,
     }
+    if track.coast_s != COAST_S:
+        fields["coast_s"] = track.coast_s
+    if track.az_wraps:
+        fields["az_wraps"] = True
+    return fields
+
+
+def _optional(value: object, kind: type[T], key: str) -> T | None:
+    return None if value is None else typed(value, kind, key)
 
 
 def _maps(value: object, key: str) -> list[Fields]:
@@ -169,4 +218,6 @@ def _track(fields: Fields) -> Track:
         **{key: number_or_none(fields.get(key), key) for key in keys},
         coasting=typed(fields.get("coasting"), bool, "coasting"),
         snr_db=number(fields.get("snr_db", 0.0), "snr_db"),
+        coast_s=number(fields.get("coast_s", COAST_S), "coast_s"),
+        az_wraps=typed(fields.get("az_wraps", False), bool, "az_wraps"),
     )

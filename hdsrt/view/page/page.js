@@ -70,10 +70,13 @@ function showFigures(feed, history) {
 function showDirections(directions, tracking) {
   find("kind").textContent = tracking ? "Track" : "Path";
   find("directions").replaceChildren();
+  const bySource = directions.some((each) => each.source !== null);
+  find("source").hidden = !bySource;
   for (const each of directions) {
     const row = add(find("directions"), "tr");
     row.className = each.coasting ? "coasting" : "";
     add(row, "td", `● ${each.id}`).style.color = colourOf(each.id);
+    if (bySource) add(row, "td", each.source ?? "–");
     for (const angle of ["az", "el"]) {
       const cell = add(row, "td", fixed(each[`${angle}_deg`], 3));
       const std_deg = each[`${angle}_std_deg`];
@@ -90,7 +93,7 @@ function showChains(chains) {
   find("chains").replaceChildren();
   chains.forEach(({ health, power_db, age_s }, number) => {
     const item = add(find("chains"), "li");
-    const power = `${health === "weak" ? "weak " : ""}${fixed(power_db, 1)} dB`;
+    const power = `${health === "ok" ? "" : `${health} `}${fixed(power_db, 1)} dB`;
     const below_db = top_db - (power_db ?? -Infinity);
     const fill = health === "silent" ? 1 : Math.max(1 - below_db / POWER_RANGE_DB || 0, 0.05);
     item.dataset.health = health;

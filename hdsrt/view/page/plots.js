@@ -91,7 +91,9 @@ function drawEllipse(parent, style, { x, y }, direction, zoom) {
 
 function drawMap(svg, { directions, slotPaths, series, tracking, now_s, zoom }) {
   const axis = { low: -90, high: 90, step: 30, name: degrees };
-  const scales = frame(svg, axis, axis, { left: 56, bottom: 34, top: 12 });
+  const allRound = directions.some((each) => each.az_wraps || Math.abs(each.az_deg) > 90);
+  const across = allRound ? { ...axis, low: -180, high: 180, step: 60 } : axis;
+  const scales = frame(svg, across, axis, { left: 56, bottom: 34, top: 12 });
   const { x, y } = scales;
   const centred = { "text-anchor": "middle" };
   draw(svg, "text", { ...centred, x: x(0), y: y(-90) + 31 }, "azimuth");

@@ -35,10 +35,15 @@ STATUS = ServiceStatus(
 
 
 def test_an_update_is_its_topic_a_space_and_a_map_of_every_field():
-    topic, _, body = encode_update(UPDATE).partition(b" ")
-    expected = json.loads(json.dumps({"v": 1, **dataclasses.asdict(UPDATE)}))
+    track = dataclasses.replace(UPDATE.tracks[0], coast_s=3.5, az_wraps=True)
+    optional = {"warning": "time_unit", "source": 0, "clipped": (2, 5)}
+    update = dataclasses.replace(UPDATE, tracks=(track,), **optional)
+    topic, _, body = encode_update(update).partition(b" ")
+    expected = json.loads(json.dumps({"v": 1, **dataclasses.asdict(update)}))
     assert topic == b"doa.rx0"
-    assert msgpack.unpackb(body) == expected == UPDATE.to_dict()
+    assert msgpack.unpackb(body) == expected == update.to_dict()
+    assert decode_update(encode_update(update)) == update
+    assert update.to_dict().keys() - UPDATE.to_dict().keys() == optional.keys()
 
 
 def test_tracks_are_absent_with_tracking_off():
