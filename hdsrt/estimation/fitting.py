@@ -20,6 +20,7 @@ from hdsrt.estimation.detection import (
 )
 from hdsrt.estimation.engine import NOISE_FLOOR, Engine, Fit, Observation, Phases, Principal
 from hdsrt.estimation.grid import Grid, build_grid
+from hdsrt.estimation.lobes import LobeTest
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.reference import ReferenceEngine
 from hdsrt.estimation.significance import insignificant, is_ambiguous
@@ -65,7 +66,7 @@ class Fitter:
 
     def __init__(self, codebook: Codebook, snapshots: int, options: Options) -> None:
         self.codebook, self.snapshots = codebook, snapshots
-        self.space = SearchSpace.of(codebook.panel).heard_through(codebook, self.grid.whitening)
+        self.space = SearchSpace.of(codebook.panel).heard_through(codebook, self.whole)
         self._wanted, self._max_misfit = options.paths or 0, options.max_misfit
         self._most = max(options.max_paths, self._wanted)
         if (rank := self.whole.rank) <= max(self._wanted, 1):
@@ -79,6 +80,8 @@ class Fitter:
             for rows in range(codebook.rows + 1)
         ]
         self.engine = self._build_engine(max(self._most, _DEEP_SEARCH), options.compiled)
+        is_aimed = self.space.elements < codebook.panel.elements
+        self._lobes = self._build_lobe_test() if is_aimed else None
         # A dead chain or a lossy link repeats the same few patterns of missing rows.
         self._whitening_of = lru_cache(maxsize=64)(self._whiten_rows)
 
@@ -136,6 +139,8 @@ class Fitter:
                 break
             searched = True
         final = self._pruned(observation, fit, FALSE_REPORT, STEPS)
+        if self._lobes and (settled := self._lobes.settled(observation, final)) is not final:
+            final = self._pruned(observation, settled, FALSE_REPORT, STEPS)
         if final is not fit:
             principal = engine.principal(final, 1)
         return self._judged(observation, final, principal, searched)
@@ -166,6 +171,9 @@ class Fitter:
         from hdsrt.estimation.kernels.engine import CompiledEngine
 
         return CompiledEngine(self.codebook, self.grid, self.pair, self.snapshots, vectors)
+
+    def _build_lobe_test(self) -> LobeTest | None:
+        return LobeTest(self.codebook.panel, self.grid, self.engine, self.snapshots)
 
     def _candidate(self, observation: Observation, fit: Fit, principal: Principal) -> Theta | None:
         """The direction that best explains the residual, if it is worth a trial."""
