@@ -28,6 +28,7 @@ class PathListOptions(DriverOptions):
     tilt_deg: float = Field(0.0, ge=-90, le=90)
     carrier_hz: float = Field(0.0, ge=0, le=1e14)
     repeat: bool = False
+    near_field: bool = False
 
 
 class SimulatedOptions(DriverOptions):

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.directions import FieldOfView
 from hdsrt.model.geometry import Panel
 from hdsrt.model.manifold import Manifold
+from hdsrt.model.near_field import Spherical
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,10 @@ class Codebook:
     def response(self, az_deg: ArrayLike, el_deg: ArrayLike) -> Complexes:
         """``W^H a``: angles (paths,) in, (rows, paths) out."""
         return self.response_at(self.panel.theta(az_deg, el_deg))
+
+    def in_near_field(self, carrier_hz: float, view: FieldOfView | None = None) -> "Codebook":
+        """The same weights under spherical waves: a path then has a range too."""
+        return Codebook(Spherical(self.panel, carrier_hz, view), self.weights)
 
     def with_gains(self, *, element: ArrayLike = 1.0, chain: ArrayLike = 1.0) -> "Codebook":
         """The codebook that hardware with these complex gains really applies.

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Complexes, Ints, Reals, phasors
 from hdsrt.model.directions import FieldOfView, angles_deg, direction_cosines, path_at_cosines
-from hdsrt.model.manifold import POINTS_PER_RESOLUTION, Manifold, Parameter, Theta
+from hdsrt.model.manifold import POINTS_PER_RESOLUTION, Parameter, PointArray, Theta
 from hdsrt.model.path import Path
 
 # The variance of a direction cosine about which nothing is known: its whole range, squared.
@@ -28,7 +28,7 @@ def line_steering(cycles: Reals, indices: Ints | Reals, dtype: DTypeLike = compl
 
 
 @dataclass(frozen=True)
-class Panel(Manifold):
+class Panel(PointArray):
     """A uniform array of ``nx`` by ``nz`` elements, ``spacing`` wavelengths apart.
 
     Element ``n = iz * nx + ix`` has ``a[n] = exp(+j 2 pi spacing (ix v + iz u))``. With ``nz = 1``
@@ -104,6 +104,15 @@ class Panel(Manifold):
             for index, length in zip(self.indices().T, (self.nx, self.nz), strict=True)
         ]
         return np.stack([vectors, *slopes], dtype=dtype)
+
+    def frame(self, theta: Reals) -> Reals:
+        frame = np.zeros((3, *theta.shape[:-1], 3))
+        frame[0, ..., ::2] = theta / self.spacing
+        frame[1, ..., 0] = frame[2, ..., 2] = 1 / self.spacing
+        return frame
+
+    def unfolded(self, thetas: Reals, view: FieldOfView | None) -> Reals:
+        return self.spacing * np.array([self.unfold(x, z, view) for x, z in thetas.tolist()])
 
     def phase_turns(self, theta: Reals) -> Reals:
         """Exact, so that a phase half way between two codes is always rounded the same way."""

@@ -1,12 +1,13 @@
 """What one slot of a given array looks like."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.band import Band, check_carrier
 from hdsrt.model.codebook import Codebook
+from hdsrt.model.directions import FieldOfView
 from hdsrt.model.pilots import despreader
 
 
@@ -52,6 +53,11 @@ class Layout:
     def streams(self) -> int:
         """Columns of the observation matrix once it is de-spread: the paper's N_a."""
         return self.symbols if self.pilot is None else len(self.pilot)
+
+    def in_near_field(self, view: FieldOfView | None = None) -> "Layout":
+        if self.carrier_hz is None:
+            raise InputError("the near field needs carrier_hz, to turn wavelengths into metres")
+        return replace(self, codebook=self.codebook.in_near_field(self.carrier_hz, view))
 
     def _band(self) -> Band | None:
         if self.subcarrier_hz is None:

@@ -7,7 +7,7 @@ smooth in them. The first two fix the direction; a third may be, say, the wavefr
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -46,7 +46,7 @@ class Manifold(ABC):
     """``frequency_ratio`` is frequency over carrier, and broadcasts with ``theta[..., 0]``."""
 
     # Whether distant directions can look nearly alike, so that each path's lobes must be compared.
-    has_rival_lobes: ClassVar[bool] = False
+    has_rival_lobes: bool = False
     # The azimuth to either side from which paths arrive: 180 for an array that hears its back.
     most_az_deg = 90.0
 
@@ -124,3 +124,22 @@ class Manifold(ABC):
     def steering(self, az_deg: ArrayLike, el_deg: ArrayLike) -> Complexes:
         """The same for distant sources at these angles."""
         return self.steering_at(self.theta(az_deg, el_deg))
+
+
+class PointArray(Manifold):
+    """Elements at known ``positions``, (elements, 3) in wavelengths, so that any wave is known."""
+
+    @property
+    @abstractmethod
+    def positions(self) -> Reals: ...
+
+    @abstractmethod
+    def frame(self, theta: Reals) -> Reals:
+        """The direction's unit vector, then its derivative by each parameter: (3, ..., 3).
+
+        A component along which no element is displaced may be left at zero.
+        """
+
+    def unfolded(self, thetas: Reals, view: FieldOfView | None) -> Reals:
+        """(count, 2) in and out: of directions that plane waves make alike, the reported one."""
+        return thetas

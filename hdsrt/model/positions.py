@@ -12,7 +12,7 @@ from hdsrt.errors import InputError
 from hdsrt.model.arrays import Complexes, Reals, phasors
 from hdsrt.model.charts import Chart, Disc, Sphere, resolution_of
 from hdsrt.model.directions import FieldOfView
-from hdsrt.model.manifold import Manifold, Parameter, Theta
+from hdsrt.model.manifold import Parameter, PointArray, Theta
 from hdsrt.model.path import Path
 
 # An array thinner than this standard deviation, in wavelengths, hears a source and its mirror
@@ -26,7 +26,7 @@ _BEYOND_RIM = 0.25
 _FACES_FORWARD = 0.999
 
 
-class Positions(Manifold):
+class Positions(PointArray):
     """Elements at ``positions``, (elements, 3): x, y and z in wavelengths of the carrier.
 
     An element at p receives the direction d as ``exp(+j 2 pi p . d)``. An array with depth reports
@@ -38,11 +38,15 @@ class Positions(Manifold):
     has_rival_lobes = True
 
     def __init__(self, positions: ArrayLike) -> None:
-        self.positions = _checked(positions)
+        self._positions = _checked(positions)
         self.chart, self._shape = _chart_of(self.positions)
         self._columns = np.ascontiguousarray(self.positions.T)
         if not (isinstance(self.chart, Disc) and self.chart.axes[2, 1] > _FACES_FORWARD):
             self.most_az_deg = 180.0
+
+    @property
+    def positions(self) -> Reals:
+        return self._positions
 
     @property
     def elements(self) -> int:
@@ -74,6 +78,9 @@ class Positions(Manifold):
         self, theta: Reals, frequency_ratio: Reals | float = 1.0, dtype: DTypeLike = complex
     ) -> Complexes:
         return plane_waves(self._columns, self.chart.frame(theta), frequency_ratio, dtype)
+
+    def frame(self, theta: Reals) -> Reals:
+        return self.chart.frame(theta)
 
     def search_points(self) -> Reals:
         return self.chart.search_points()

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hdsrt.errors import InputError
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.band import Band
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel
+from hdsrt.model.near_field import Spherical
 from hdsrt.model.scene import Scene
 from hdsrt.model.squint import response_over
 from hdsrt.model.whitening import Whitening
@@ -78,6 +80,8 @@ class Receiver:
     def signal(self, scene: Scene, pilot: Complexes | None = None) -> Complexes:
         """``W_t^H A S P``, (pilots, chains, symbols); without P, already de-spread."""
         sent = scene.signal if pilot is None else scene.signal @ pilot
+        if scene.range_m is not None and not isinstance(self.codebook.panel, Spherical):
+            raise InputError("a scene with range_m needs codebook.in_near_field(carrier_hz)")
         theta = self.codebook.panel.theta_of(scene)
         if self.band is None:
             rows = self.codebook.response_at(theta) @ sent

@@ -28,12 +28,17 @@ class Rays:
     phase_rad: Reals
     doppler_hz: Reals
     delay_s: Reals
+    range_m: Reals
 
 
 class Motion(Protocol):
-    """A channel from time 0 to ``duration_s``, which may be infinite."""
+    """A channel from time 0 to ``duration_s``, which may be infinite.
+
+    ``is_near`` says that some path has a finite range, and so a spherical wave.
+    """
 
     duration_s: float
+    is_near: bool
 
     def at(self, t_s: Reals) -> Rays:
         """The channel at times of shape (times,)."""
@@ -74,6 +79,7 @@ class MovingPath:
     Attributes:
         loss_db: how far it lies below the scene's SNR.
         delay_s: its delay, which only a band of subcarriers shows.
+        range_m: from the array's centre to its source; without it, a plane wave.
     """
 
     az_deg: float
@@ -87,6 +93,7 @@ class MovingPath:
     doppler_hz: float = 0.0
     blockages: tuple[Blockage, ...] = ()
     delay_s: float = 0.0
+    range_m: float | None = None
 
     def __post_init__(self) -> None:
         if not (abs(self.az_deg) <= 180 and abs(self.el_deg) <= 90):
@@ -100,6 +107,8 @@ class MovingPath:
             raise InputError(f"period_s must be above 0, not {self.period_s}")
         if not abs(self.delay_s) < 1:
             raise InputError(f"delay_s must be within +-1 second, not {self.delay_s}")
+        if self.range_m is not None and not self.range_m >= 1e-6:
+            raise InputError(f"range_m must be at least a micrometre, not {self.range_m}")
 
 
 REFERENCE_PATHS = (
@@ -132,6 +141,8 @@ class MovingPaths:
         self._swing_hz = np.array([1 / path.period_s for path in paths])
         self._doppler_hz = np.array([path.doppler_hz for path in paths])
         self._delay_s = np.array([path.delay_s for path in paths])
+        self._range_m = np.array([path.range_m or math.inf for path in paths])
+        self.is_near = any(path.range_m for path in paths)
         self._snr_db = np.array([snr_db - path.loss_db for path in paths], dtype=float)
         self._departure_deg = spread_departures_deg(len(paths))
 
@@ -151,4 +162,5 @@ class MovingPaths:
             2 * np.pi * self._doppler_hz * column_s,
             np.broadcast_to(self._doppler_hz, snr_db.shape),
             np.broadcast_to(self._delay_s, snr_db.shape),
+            np.broadcast_to(self._range_m, snr_db.shape),
         )

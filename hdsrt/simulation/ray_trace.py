@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from hdsrt.errors import InputError
 from hdsrt.model.arrays import Ints, Reals
 from hdsrt.model.directions import vector_angles_deg
+from hdsrt.model.near_field import SPEED_OF_LIGHT_M_S
 from hdsrt.simulation.motion import Rays, received_snr_db
 
 # Rays of neighbouring steps are the same ray when their changes, in these units and added in
@@ -58,6 +60,7 @@ class TracedPaths:
         facing_deg: the room azimuth at which the panel looks; by default, the mean over the steps
             of the strongest ray's. The transmitting panel looks the opposite way.
         carrier_hz: turns each ray's delay into phase and Doppler; 0 for neither.
+        near_field: each ray is a spherical wave from its image source, as far away as its delay.
     """
 
     def __init__(
@@ -70,7 +73,11 @@ class TracedPaths:
         tilt_deg: float = 0.0,
         carrier_hz: float = 0.0,
         repeat: bool = False,
+        near_field: bool = False,
     ) -> None:
+        if near_field and not (trace.delay_s > 0).all():
+            raise InputError("near_field needs every ray's whole delay, above 0, for its range")
+        self.is_near = near_field
         steps, starts = np.unique(trace.step, return_index=True)
         rows = np.split(np.arange(len(trace.step)), starts[1:])
         if facing_deg is None:
@@ -114,6 +121,7 @@ class TracedPaths:
             trace.phase_rad[before] - 2 * np.pi * self._carrier_hz * delay_s,
             self._carrier_hz * (trace.delay_s[before] - trace.delay_s[after]) / length_s,
             delay_s,
+            SPEED_OF_LIGHT_M_S * delay_s if self.is_near else np.full_like(delay_s, np.inf),
         )
 
 

@@ -46,6 +46,7 @@ class Simulation:
         last = motion.duration_s / layout.slot_s
         self.slots = None if math.isinf(last) else int(round(last, 6)) + 1
         self._motion = motion
+        self._manifold = (layout.in_near_field() if motion.is_near else layout).codebook.panel
         self._rng = np.random.Generator(np.random.SFC64(seed))  # Noise is most of a slot's cost.
         is_one_antenna = layout.band is not None and layout.pilot is None
         self._transmitter = Transmitter.random(1 if is_one_antenna else layout.streams, self._rng)
@@ -92,9 +93,9 @@ class Simulation:
         signal = self._transmitter.signal(
             rays.departure_deg[heard], rays.snr_db[heard], rays.phase_rad[heard]
         )
-        manifold, pilot = self.layout.codebook.panel, self.layout.pilot
-        delay_s = rays.delay_s[heard]
-        theta = manifold.theta_of(Scene(angles_deg, signal))
+        manifold, pilot = self._manifold, self.layout.pilot
+        delay_s, range_m = rays.delay_s[heard], rays.range_m[heard]
+        theta = manifold.theta_of(Scene(angles_deg, signal, delay_s, range_m))
         sent = signal if pilot is None else signal @ pilot
         if (band := self.layout.band) is None:
             nodes, shares = np.ones(1), sent[:, None]
@@ -110,7 +111,8 @@ class Simulation:
         channels = []
         for start, stop in itertools.pairwise(edges):
             own, columns = slice(start, stop), slice(start * len(nodes), stop * len(nodes))
-            scene = Scene(angles_deg[own], signal[own], delay_s[own])
+            ranges_m = range_m[own] if self._motion.is_near else None
+            scene = Scene(angles_deg[own], signal[own], delay_s[own], ranges_m)
             channels.append(
                 _Channel(scene, response[columns].T, sent[columns], doppler_hz[columns])
             )

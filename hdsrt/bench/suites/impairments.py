@@ -12,8 +12,8 @@ from hdsrt.estimation.scoring import errors_deg, score
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.bounds import hybrid_bound_deg
-from hdsrt.model.directions import unit_vectors
 from hdsrt.model.layout import Layout
+from hdsrt.model.near_field import Spherical
 from hdsrt.model.scene import Scene
 from hdsrt.simulation.channel import Receiver
 from hdsrt.simulation.impairments import PERFECT, ChainJump, Impairments
@@ -22,6 +22,7 @@ from hdsrt.simulation.scenes import REFLECTION_LOSS_DB, random_angles, random_sc
 from hdsrt.simulation.stream import Simulation
 
 SNR_DB = 10.0
+CARRIER_HZ = 300e9
 
 # Draws one slot of the reference setting with a fault: its truth, and its samples.
 Trial = Callable[[Layout, np.random.Generator], tuple[Scene, Complexes]]
@@ -50,14 +51,11 @@ def faulty(
 def near_field(
     layout: Layout, rng: np.random.Generator, rayleigh_share: float
 ) -> tuple[Scene, Complexes]:
-    """Spherical waves, from this share of ``2 D^2 / wavelength``, D being the panel's diagonal."""
-    scene, panel = random_scene(SNR_DB, rng), layout.codebook.uniform_panel("this trial")
-    x, z = panel.spacing * (panel.indices() - panel.indices().mean(axis=0)).T
-    distance = rayleigh_share * 2 * (np.ptp(x) ** 2 + np.ptp(z) ** 2)
-    elements = np.stack([x, np.zeros_like(x), z], axis=1)
-    ranges = np.linalg.norm(distance * unit_vectors(scene.angles_deg) - elements[:, None], axis=2)
-    steering = distance / ranges * np.exp(-2j * np.pi * (ranges - distance))
-    return scene, _with_noise(layout, layout.codebook.combiner @ steering @ scene.signal, rng)
+    """Spherical waves, from this share of the Rayleigh distance."""
+    codebook = layout.codebook.in_near_field(CARRIER_HZ)
+    range_m = np.full(3, rayleigh_share * Spherical(layout.codebook.panel, CARRIER_HZ).rayleigh_m)
+    scene = dataclasses.replace(random_scene(SNR_DB, rng), range_m=range_m)
+    return scene, Receiver(codebook).observe(scene, rng)
 
 
 def wideband(
