@@ -8,6 +8,7 @@ from hdsrt.errors import InputError
 from hdsrt.formats.tables import Table
 from hdsrt.model.arrays import Bools, Complexes, Ints, Reals
 from hdsrt.model.geometry import Panel
+from hdsrt.model.manifold import Manifold
 
 PHASES = ("phase_deg", "phase_rad", "phase_code")
 _MODULI = ("amplitude", "gain_db")
@@ -19,23 +20,36 @@ VALUE_COLUMNS = (*PHASES, "phase_bits", *_MODULI, *_PARTS)
 _AGREE_WITHIN = 0.02
 
 
-def element_lengths(table: Table, panel: Panel) -> dict[str, int]:
-    """Those of the columns that name an element which the table has, with their lengths."""
-    lengths = {"element": panel.elements, "ix": panel.nx, "iz": panel.nz}
+def element_lengths(table: Table, manifold: Manifold) -> dict[str, int]:
+    """The lengths of ``element``, ``ix`` and ``iz``, for those of them that the table has."""
+    lengths = {"element": manifold.elements}
+    if "ix" in table or "iz" in table:
+        panel = _panel_of(table, manifold)
+        lengths |= {"ix": panel.nx, "iz": panel.nz}
     return {name: length for name, length in lengths.items() if name in table}
 
 
-def element_numbers(table: Table, panel: Panel, origins: Mapping[str, int]) -> Ints:
+def element_numbers(table: Table, manifold: Manifold, origins: Mapping[str, int]) -> Ints:
     """Each row's element, from 0. ``origins`` says what each of its columns counts from."""
     index = {
         name: table.indices(name, length, origins[name])
-        for name, length in element_lengths(table, panel).items()
+        for name, length in element_lengths(table, manifold).items()
     }
+    if index.keys() == {"element"}:
+        return index["element"]
+    nx = _panel_of(table, manifold).nx
     if "element" not in index:
-        return index["iz"] * panel.nx + index["ix"]
-    for name, implied in zip(("iz", "ix"), np.divmod(index["element"], panel.nx), strict=True):
-        table.require(index.get(name, implied) == implied, f"element is not iz * {panel.nx} + ix")
+        return index["iz"] * nx + index["ix"]
+    for name, implied in zip(("iz", "ix"), np.divmod(index["element"], nx), strict=True):
+        table.require(index.get(name, implied) == implied, f"element is not iz * {nx} + ix")
     return index["element"]
+
+
+def _panel_of(table: Table, manifold: Manifold) -> Panel:
+    panel = getattr(manifold, "geometry", manifold)  # A measured pattern may lie on a panel.
+    if not isinstance(panel, Panel):
+        raise InputError(f"{table.path}: a {manifold.description} has no ix and iz; use element")
+    return panel
 
 
 def state_column(table: Table, name: str, *, absent: bool) -> Bools:

@@ -17,7 +17,7 @@ def index_origins(table: Table, nx: int | None, nz: int | None) -> dict[str, int
     for name, length in (("ix", nx), ("iz", nz)):
         if name in table:
             origins[name] = _origin(table, name, length, usual)
-            length = length or int(table.integers(name).max()) + 1 - origins[name]
+            length = length or table.length(name, origins[name])
         sides.append(length or 0)
     if "element" in table:
         origins["element"] = _origin(table, "element", sides[0] * sides[1] or None, usual)
@@ -31,8 +31,9 @@ def _origin(table: Table, name: str, length: int | None, usual: int | None) -> i
     index = table.integers(name)
     if index.min() < 1:
         return 0
-    # With a switch column every element has a row. Without it, the first may just never close.
-    if "switch" in table or index.max() == length or (length is None and usual == 1):
+    # With switches or places every element has a row. Otherwise the first may just never close.
+    is_complete = "switch" in table or "x_wavelengths" in table
+    if is_complete or index.max() == length or (length is None and usual == 1):
         return 1
     if length is None or usual is None:
         remedy = "pass --nx and --nz" if length is None else "count every index alike"

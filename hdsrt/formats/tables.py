@@ -80,6 +80,10 @@ class Table:
         self.require(whole, f"{name} must be a whole number")
         return values.astype(np.int64)
 
+    def length(self, name: str, origin: int) -> int:
+        """How many things a column counts, from ``origin`` to its highest."""
+        return max(int(self.integers(name).max()) + 1 - origin, 1)
+
     def indices(self, name: str, length: int, origin: int) -> Ints:
         """A column that counts ``length`` things from ``origin``, counted from 0."""
         index = self.integers(name) - origin

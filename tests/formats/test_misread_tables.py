@@ -10,7 +10,9 @@ from hdsrt.errors import InputError, InputWarning
 from hdsrt.formats.beam_table import read_beam_table, write_beam_table
 from hdsrt.formats.calibration import read_calibration, read_element_gains
 from hdsrt.model.architectures import generate_codebook
+from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel
+from hdsrt.model.positions import Positions
 from tests.support.captures import hdsrt
 from tests.support.needs import ROOT
 
@@ -132,3 +134,15 @@ def test_a_spacing_that_is_assumed_is_named():
 def test_a_version_may_be_text(table, version):
     stored = json.loads((FIXTURES / "v1" / "calibration.json").read_text())
     assert len(read_calibration(table(json.dumps(stored | {"version": version}))).gains) == 2
+
+
+def test_a_beam_table_keeps_the_places_of_an_irregular_array(tmp_path):
+    places = Positions(np.random.default_rng(0).uniform(-2, 2, (6, 3)))
+    weights = generate_codebook(Panel(2, 3), chains=2, pilots=2, phase_bits=3).weights
+    write_beam_table(tmp_path / "b.csv", Codebook(places, weights), 3)
+    for path in (tmp_path / "b.csv", FIXTURES / "v0.2" / "beam_table_with_places.csv"):
+        back = read_beam_table(path).codebook
+        np.testing.assert_array_equal(back.panel.positions, places.positions)
+        np.testing.assert_array_equal(back.weights, weights)
+    with pytest.raises(InputError, match="not both"):
+        read_beam_table(tmp_path / "b.csv", nx=2, nz=3)

@@ -17,7 +17,7 @@ def command(
     ],
     source: Annotated[
         Path | None,
-        Option("--from", help="Convert a lab's table (.csv, .npy, .mat) or a codebook."),
+        Option("--from", help="Convert a lab's table (.csv, .npy, .mat) or a file's codebook."),
     ] = None,
     nx: Annotated[int | None, Option(min=1, help="Elements along x. [default: 32]")] = None,
     nz: Annotated[int | None, Option(min=1, help="Elements along z. [default: 32]")] = None,
@@ -59,7 +59,6 @@ def command(
 
     if out.suffix.lower() not in (".npz", ".mat", ".csv"):
         raise InputError(f"{out} must end in .npz, .mat or .csv")
-    check_writable(out, overwrite=overwrite)
     exporting = out.suffix.lower() == ".csv"
     drawing = _given(
         chains=chains,
@@ -80,6 +79,7 @@ def command(
             variable=variable,
             axes=axes.replace(",", " ").split() if axes else None,
         )
+    check_writable(out, overwrite=overwrite)
     codebook = _adjust(book.codebook, dead, phase_bits, conjugate)
 
     if exporting:
@@ -142,12 +142,15 @@ def _adjust(codebook: "Codebook", dead: str, phase_bits: int | None, conjugate: 
 
 
 def _describe(codebook: "Codebook") -> str:
+    from hdsrt.model.geometry import Panel
     from hdsrt.model.shift_pair import find_shift_pair
 
-    panel, pair = codebook.uniform_panel("a summary"), find_shift_pair(codebook)
+    panel, pair = codebook.panel, find_shift_pair(codebook)
     paired = f"shift pair on chains {pair.first} and {pair.second}" if pair else "no shift pair"
+    array = panel.description
+    if isinstance(panel, Panel):
+        array = f"{panel.nx}x{panel.nz} elements {panel.spacing:g} wavelengths apart"
     return (
-        f"{panel.nx}x{panel.nz} elements {panel.spacing:g} wavelengths apart, "
-        f"{codebook.chains} chains, {codebook.pilots} pilots, "
+        f"{array}, {codebook.chains} chains, {codebook.pilots} pilots, "
         f"{(codebook.weights != 0).mean():.0%} of switches closed, {paired}"
     )
