@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +10,15 @@ import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.formats import limits
+from hdsrt.formats.array_keys import array_in, array_keys
+from hdsrt.formats.array_parts import NO_PARTS, ArrayParts
 from hdsrt.formats.atomic import created
 from hdsrt.formats.containers import Container, StoredArray, open_container, reading
+from hdsrt.formats.containers.values import optional_in, scalar_in
 from hdsrt.formats.recording import Recording, is_recording
 from hdsrt.formats.stored import Capture, StoredSlot
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
-from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
 from hdsrt.model.pilots import despreader
 
@@ -35,13 +37,13 @@ class CodebookFile:
     slot_s: float | None = None
 
 
-def read_codebook(path: Path | str) -> CodebookFile:
-    """The codebook of a codebook file, a capture or a recording."""
+def read_codebook(path: Path | str, given: ArrayParts = NO_PARTS) -> CodebookFile:
+    """The codebook of a codebook file, a capture or a recording; ``given`` as for a capture."""
     if is_recording(Path(path)):
-        layout = Recording(Path(path)).layout
+        layout = open_capture(path, given).layout
         return CodebookFile(layout.codebook, layout.pilot, layout.slot_s)
     with reading(Path(path)), open_container(Path(path)) as container:
-        return codebook_in(container)
+        return codebook_in(container, given)
 
 
 def write_codebook(
@@ -53,13 +55,10 @@ def write_codebook(
     overwrite: bool = False,
 ) -> None:
     """Write MATLAB's format if the name ends in ``.mat``, and .npz otherwise."""
-    path, panel = Path(path), codebook.uniform_panel("a codebook file")
+    path = Path(path)
     values = {
         VERSION_KEY: VERSION,
-        "weights": codebook.weights,
-        "nx": panel.nx,
-        "nz": panel.nz,
-        "spacing": panel.spacing,
+        **array_keys(codebook),
         "pilot": pilot,
         "slot_s": slot_s,
     }
@@ -75,19 +74,31 @@ def write_codebook(
             np.savez(file, **arrays)
 
 
-def open_capture(path: Path | str) -> Capture:
-    """A capture (.npz, .mat), or a recording by its .sigmf-meta, its .sigmf-data or its stem."""
+def open_capture(path: Path | str, given: ArrayParts = NO_PARTS) -> Capture:
+    """A capture (.npz, .mat), or a recording by its .sigmf-meta, its .sigmf-data or its stem.
+
+    ``given`` holds positions or a pattern from other files, which take the place of its own.
+    """
     path = Path(path)
-    return Recording(path) if is_recording(path) else _ArrayCapture(path)
+    if not is_recording(path):
+        return _ArrayCapture(path, given)
+    recording = Recording(path)
+    if given.geometry or given.pattern:
+        stored = recording.layout.codebook
+        with reading(path):
+            codebook = given.over(ArrayParts.of(stored)).codebook()
+            _check_beams(codebook, stored.pilots, stored.chains)
+        recording.layout = replace(recording.layout, codebook=codebook)
+    return recording
 
 
 class _ArrayCapture(Capture):
     """Slot ``k`` has the number ``k``, and ends ``k + 1`` slot lengths after time zero."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, given: ArrayParts) -> None:
         self.path, self.array = path, path.stem
         with reading(path), open_container(path) as container:
-            book = codebook_in(container)
+            book = codebook_in(container, given)
             if "samples" not in container.names:
                 raise InputError("the key 'samples' is missing: this is a codebook, not a capture")
             self._slots, symbols = _slots_and_symbols(container, book)
@@ -111,66 +122,18 @@ class _ArrayCapture(Capture):
                 yield StoredSlot(number, t_ns, samples, true_deg=true_deg)
 
 
-def codebook_in(container: Container) -> CodebookFile:
+def codebook_in(container: Container, given: ArrayParts = NO_PARTS) -> CodebookFile:
     version = scalar_in(container, VERSION_KEY)
     if version not in (None, VERSION):
         raise InputError(f"the file has format version {version:g}, and needs a newer hdsrt")
-    missing = [key for key in ("weights", "nx", "nz") if key not in container.names]
-    if missing:
-        raise InputError(
-            f"missing key{'s' * (len(missing) > 1)} {', '.join(map(repr, missing))}; "
-            f"the file holds {container.names[:20]}"
-        )
-    spacing = scalar_in(container, "spacing")
-    panel = Panel(
-        _count(container, "nx"), _count(container, "nz"), 0.5 if spacing is None else spacing
-    )
-    weights = container.array("weights")
-    shape = container.shape_of(weights, 3)
-    if len(shape) != 3 or shape[1] != panel.elements or not weights.size:
-        raise InputError(
-            f"weights have shape {weights.shape}, but nx={panel.nx} and nz={panel.nz} need "
-            f"(pilots, {panel.elements}, chains)"
-        )
-    limits.check_codebook_size(*shape)
-    slot_s = scalar_in(container, "slot_s")
+    codebook, slot_s = array_in(container, given), scalar_in(container, "slot_s")
     if slot_s is not None:
         limits.check_slot_length(slot_s)
-    codebook = Codebook(panel, weights.read(np.complex64).reshape(shape))
     return CodebookFile(codebook, _pilot_in(container), slot_s)
 
 
-def _optional(container: Container, key: str) -> StoredArray | None:
-    """An empty array, MATLAB's ``[]``, counts as absent."""
-    array = container.array(key) if key in container.names else None
-    return array if array is not None and array.size else None
-
-
-def scalar_in(container: Container, key: str) -> float | None:
-    """One real number, of whatever type and in however many dimensions it was saved."""
-    array = _optional(container, key)
-    if array is None:
-        return None
-    if array.size != 1:
-        raise InputError(f"{key} has shape {array.shape}, expected one number, shape ()")
-    value = next(array.blocks(0, 1)).flat[0]
-    if value.imag or not np.isfinite(value):
-        raise InputError(f"{key} must be a finite real number, not {value}")
-    # Through its shortest decimal, so that single precision's 0.001 stays 0.001.
-    return float(str(value.real)) if value.dtype.kind in "fc" else float(value)
-
-
-def _count(container: Container, key: str) -> int:
-    value = scalar_in(container, key)
-    if value is None or not value.is_integer() or not 1 <= value <= limits.MOST_ELEMENTS:
-        raise InputError(
-            f"{key} must be a whole number from 1 to {limits.MOST_ELEMENTS:,}, not {value}"
-        )
-    return int(value)
-
-
 def _pilot_in(container: Container) -> Complexes | None:
-    array = _optional(container, "pilot")
+    array = optional_in(container, "pilot")
     if array is None:
         return None
     limits.check_pilot_size(array.shape)
@@ -182,6 +145,8 @@ def _pilot_in(container: Container) -> Complexes | None:
 def _slots_and_symbols(container: Container, book: CodebookFile) -> tuple[int, int]:
     samples, codebook = container.array("samples"), book.codebook
     shape = container.shape_of(samples, 4)
+    if len(shape) == 4:
+        _check_beams(codebook, shape[1], shape[2])
     if len(shape) != 4 or shape[1:3] != (codebook.pilots, codebook.chains):
         raise InputError(
             f"samples have shape {samples.shape}, but weights of shape {codebook.weights.shape} "
@@ -198,8 +163,17 @@ def _slots_and_symbols(container: Container, book: CodebookFile) -> tuple[int, i
     return shape[0], shape[3]
 
 
+def _check_beams(codebook: Codebook, pilots: int, chains: int) -> None:
+    is_measured = ArrayParts.of(codebook).has_beams
+    if is_measured and (codebook.pilots, codebook.chains) != (pilots, chains):
+        raise InputError(
+            f"the pattern has the wrong number of beams: {(codebook.pilots, codebook.chains)} as "
+            f"(pilots, chains), where the slots have {(pilots, chains)}"
+        )
+
+
 def _truth_in(container: Container, slots: int) -> StoredArray | None:
-    truth = _optional(container, "true_deg")
+    truth = optional_in(container, "true_deg")
     if truth is None:
         return None
     if len(truth.shape) != 3 or truth.shape[::2] != (slots, 2):

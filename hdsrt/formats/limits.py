@@ -12,6 +12,9 @@ MOST_WEIGHTS = 1 << 25
 MOST_SLOT_SAMPLES = 1 << 23
 MOST_PILOT_VALUES = 1 << 20
 MOST_TRUE_PATHS = 1024
+# A whole sphere in steps of one degree; 1,024 elements from 120 by 120 degrees in such steps.
+MOST_PATTERN_DIRECTIONS = 70_000
+MOST_PATTERN_VALUES = 1 << 24
 MOST_TABLE_BYTES = 128 << 20
 MOST_TABLE_CELLS = 1 << 26
 MOST_METADATA_BYTES = 512 << 20
@@ -58,4 +61,17 @@ def check_expansion(name: str, stored_bytes: int, expanded_bytes: int) -> None:
         raise InputError(
             f"{name} would expand from {stored_bytes:,} to {expanded_bytes:,} bytes, beyond the "
             f"limit of {MOST_EXPANSION} to 1; if it is real data, save it uncompressed"
+        )
+
+
+def check_pattern_size(directions: int, *columns: int) -> None:
+    """``columns`` are (elements,) or (pilots, chains)."""
+    count = math.prod(columns)
+    if len(columns) == 2:
+        check_codebook_size(columns[0], count, columns[1])
+    if directions > MOST_PATTERN_DIRECTIONS or directions * count > MOST_PATTERN_VALUES:
+        raise InputError(
+            f"a pattern of {directions:,} directions and {count:,} beams or elements is beyond "
+            f"the limit of {MOST_PATTERN_DIRECTIONS:,} directions and "
+            f"{MOST_PATTERN_VALUES:,} values"
         )

@@ -5,8 +5,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, DTypeLike
-from scipy.spatial import KDTree
 
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Complexes, Reals, phasors
@@ -131,7 +131,11 @@ def _checked(positions: ArrayLike) -> Reals:
             f"positions are in wavelengths, and must lie within {_MOST_RADIUS:g} of their centre"
         )
     distinct = np.unique(checked, axis=0)
-    spacing = np.median(KDTree(distinct).query(distinct, [2])[0]) if len(distinct) > 1 else 0
+    spacing = (
+        np.median(scipy.spatial.KDTree(distinct).query(distinct, [2])[0])
+        if len(distinct) > 1
+        else 0
+    )
     if spacing < _LEAST_SPACING:
         raise InputError(
             f"positions are in wavelengths, but neighbours are only {spacing:.2g} apart; are they "

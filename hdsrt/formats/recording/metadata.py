@@ -6,8 +6,9 @@ The list of capture segments comes last, one to a line, so that a recorder can a
 import base64
 import binascii
 import math
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -16,15 +17,19 @@ from pydantic.dataclasses import dataclass
 from hdsrt.errors import InputError
 from hdsrt.estimation.methods import MAX_MISFIT, UnknownPhase
 from hdsrt.formats import limits
+from hdsrt.formats.array_keys import array_keys
+from hdsrt.formats.array_parts import ArrayParts
 from hdsrt.formats.calibration import Corrections
 from hdsrt.formats.containers import reading
+from hdsrt.formats.containers.base import Numbers
 from hdsrt.formats.documents import Document, parse_document
 from hdsrt.formats.text import read_text
 from hdsrt.model.arrays import Complexes
-from hdsrt.model.codebook import Codebook
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
+from hdsrt.model.measured.pattern import Pattern
+from hdsrt.model.positions import Positions
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 CLOSING = "\n]}\n"
@@ -46,18 +51,17 @@ def file_pair(stem: Path) -> tuple[Path, Path]:
 class Packed(Document):
     """An array, as base64 of its little-endian values in C order."""
 
-    dtype: Literal["complex64", "complex128"]
+    dtype: Literal["complex64", "complex128", "float32", "float64"]
     shape: Annotated[list[Count], Field(min_length=1, max_length=3)]
     base64: str
 
     @classmethod
-    def of(cls, values: Complexes) -> Self:
-        dtype: Literal["complex64", "complex128"]
-        dtype = "complex64" if values.dtype == np.complex64 else "complex128"
+    def of(cls, values: Numbers) -> Self:
+        dtype: Any = np.result_type(values, np.float32).name
         data = values.astype(np.dtype(dtype).newbyteorder("<")).tobytes()
         return cls(dtype=dtype, shape=list(values.shape), base64=base64.b64encode(data).decode())
 
-    def unpack(self, name: str) -> Complexes:
+    def unpack(self, name: str) -> Numbers:
         dtype = np.dtype(self.dtype).newbyteorder("<")
         try:
             data = base64.b64decode(self.base64.encode(), validate=True)
@@ -73,9 +77,9 @@ class Setup(Document):
 
     version: Literal[1]
     array: str
-    nx: Count
-    nz: Count
-    spacing: float
+    nx: Count | None = None
+    nz: Count | None = None
+    spacing: float | None = None
     symbols: Count
     slot_s: float
     carrier_hz: float | None = None
@@ -85,19 +89,25 @@ class Setup(Document):
     chain_gains: Packed | None = None
     element_gains: Packed | None = None
     pilot: Packed | None = None
-    weights: Packed
+    positions: Packed | None = None
+    pattern_deg: Packed | None = None
+    element_pattern: Packed | None = None
+    beam_pattern: Packed | None = None
+    beam_power_db: Packed | None = None
+    weights: Packed | None = None
 
     @classmethod
     def of(
         cls, array: str, layout: Layout, corrections: Corrections, carrier_hz: float | None
     ) -> Self:
-        panel, view = layout.codebook.uniform_panel("a recording"), corrections.field_of_view
+        view = corrections.field_of_view
+        described: dict[str, Any] = {
+            key: Packed.of(value) if isinstance(value, np.ndarray) else value
+            for key, value in array_keys(layout.codebook).items()
+        }
         return cls(
             version=1,
             array=array,
-            nx=panel.nx,
-            nz=panel.nz,
-            spacing=panel.spacing,
             symbols=layout.symbols,
             slot_s=layout.slot_s,
             carrier_hz=carrier_hz,
@@ -107,11 +117,11 @@ class Setup(Document):
             chain_gains=_pack(corrections.chain_gains),
             element_gains=_pack(corrections.element_gains),
             pilot=_pack(layout.pilot),
-            weights=Packed.of(layout.codebook.weights),
+            **described,
         )
 
     def layout(self) -> Layout:
-        codebook = Codebook(Panel(self.nx, self.nz, self.spacing), self.weights.unpack("weights"))
+        codebook = self._parts().codebook()
         limits.check_codebook_size(*codebook.weights.shape)
         limits.check_slot_size(codebook.pilots, codebook.chains, self.symbols)
         limits.check_slot_length(self.slot_s)
@@ -127,6 +137,20 @@ class Setup(Document):
             self.unknown_phase,
             self.max_misfit,
         )
+
+    def _parts(self) -> ArrayParts:
+        parts = ArrayParts(_unpack(self.weights, "weights"))
+        if self.nx and self.nz and self.spacing is not None:
+            parts = replace(parts, geometry=Panel(self.nx, self.nz, self.spacing))
+        elif self.positions:
+            parts = replace(parts, geometry=Positions(self.positions.unpack("positions")))
+        if values := self.element_pattern or self.beam_pattern or self.beam_power_db:
+            if self.pattern_deg is None:
+                raise InputError("missing key 'pattern_deg'")
+            limits.check_pattern_size(*values.shape)
+            pattern = Pattern(self.pattern_deg.unpack("pattern_deg"), values.unpack("the pattern"))
+            parts = replace(parts, pattern=pattern)
+        return parts
 
 
 class Global(Document):

@@ -72,7 +72,9 @@ class Recorder:
             check_writable(path, overwrite=overwrite)
         self.slots = 0
         self._layout, self._overwrite, self._carrier_hz = layout, overwrite, carrier_hz
-        self._header = _header(Setup.of(array, layout, corrections or Corrections(), carrier_hz))
+        self._header = _header(
+            layout, Setup.of(array, layout, corrections or Corrections(), carrier_hz)
+        )
         pilots, chains, symbols = layout.shape
         self._interleaved = np.empty((pilots, symbols, chains), dtype="<c8")
         self._start: _Start | None = None
@@ -203,9 +205,9 @@ class Recorder:
                 self._data.truncate(self.slots * self._interleaved.nbytes)
 
 
-def _header(setup: Setup) -> str:
+def _header(layout: Layout, setup: Setup) -> str:
     """The metadata up to its first segment."""
-    pilots, _, chains = setup.weights.shape
+    pilots, chains, _ = layout.shape
     header = {
         "core:version": "1.2.0",
         "core:datatype": "cf32_le",

@@ -5,9 +5,7 @@ nothing of the direction, but values that carry it cannot be interpolated.
 """
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
-from scipy.spatial import KDTree
+import scipy
 
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.measured.interpolation import Smoother, thinned
@@ -30,7 +28,7 @@ def aligned_by_neighbours(directions: Reals, values: Complexes) -> Complexes:
     unit, graph = values / norms[:, None], _neighbour_graph(directions)
     middle = int(np.argmax(directions @ directions.mean(axis=0)))
     is_done = np.zeros(len(values), dtype=bool)
-    for row in np.argsort(dijkstra(graph, indices=[middle])[0], kind="stable"):
+    for row in np.argsort(scipy.sparse.csgraph.dijkstra(graph, indices=[middle])[0], kind="stable"):
         around = graph.indices[graph.indptr[row] : graph.indptr[row + 1]]
         matches = unit[around[is_done[around]]] @ unit[row].conj()
         unit[row] *= np.exp(1j * np.angle(matches @ np.abs(matches) ** _LIKENESS_POWER))
@@ -52,24 +50,24 @@ def aligned_to_fit(smoother: Smoother, values: Complexes) -> Complexes:
     return values
 
 
-def _neighbour_graph(directions: Reals) -> csr_array:
+def _neighbour_graph(directions: Reals) -> "scipy.sparse.csr_array":
     """Distances to near neighbours, symmetric, (directions, directions).
 
     The nearest neighbours of a direction on a dense cut all lie on that cut. So ever sparser
     samples of the table add their neighbours too, until it hangs together.
     """
     count = len(directions)
-    graph, members, apart = csr_array((count, count)), np.arange(count), 1e-3
+    graph, members, apart = scipy.sparse.csr_array((count, count)), np.arange(count), 1e-3
     while True:
         points = directions[members]
-        found = KDTree(points).query(points, min(_NEIGHBOURS + 1, len(points)))
-        distances, nearest = map(np.atleast_2d, found)
+        found = scipy.spatial.KDTree(points).query(points, min(_NEIGHBOURS + 1, len(points)))
+        distances, nearest = np.asarray(found[0]), np.asarray(found[1])
         starts = np.repeat(members, nearest.size // len(members))
         # A sparse matrix would take the distance of a repeated direction, zero, for no link.
         links = (distances.ravel() + 1e-9, (starts, members[nearest.ravel()]))
-        level = csr_array(links, shape=graph.shape)
+        level = scipy.sparse.csr_array(links, shape=graph.shape)
         graph = graph.maximum(level).maximum(level.T)
-        if connected_components(graph)[0] == 1:
+        if scipy.sparse.csgraph.connected_components(graph)[0] == 1:
             return graph
         apart = max(2 * apart, float(np.median(distances[:, -1])) / 2)
         members = members[thinned(points, apart, count)]

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, DTypeLike
-from scipy.spatial import KDTree
 
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Complexes, Reals
@@ -64,7 +64,9 @@ class MeasuredArray(Manifold):
         self.chart = chart(spreads if self.has_phase else 2 * spreads)  # Powers vary twice as fast.
         self._coverage = Coverage(frames[0], self._response.lengths, min(self.chart.resolutions))
         self._checked = frames[0, checked]
-        pools = KDTree(self._checked).query(self._checked, min(_POOLED, len(checked)))[1]
+        pools = scipy.spatial.KDTree(self._checked).query(
+            self._checked, min(_POOLED, len(checked))
+        )[1]
         self._errors_deg = np.degrees(np.sqrt(np.mean(errors_rad[pools] ** 2, axis=1)))
         if frames[0, :, 1].min() < -1e-6:
             self.most_az_deg = 180.0
@@ -76,7 +78,7 @@ class MeasuredArray(Manifold):
 
     @property
     def description(self) -> str:
-        parts = "elements" if self.pattern.kind == "element_pattern" else "beams"
+        parts = "beams" if self.pattern.is_of_beams else "elements"
         return f"measured pattern of {self.elements} {parts}"
 
     @property
@@ -145,11 +147,14 @@ class MeasuredArray(Manifold):
 
 def beam_codebook(pattern: Pattern) -> Codebook:
     """The codebook of measured beams, whose weights hand each row its own column of the table."""
-    if pattern.kind == "element_pattern":
+    if not pattern.is_of_beams:
         raise InputError("a pattern of elements needs weights too; only one of beams stands alone")
-    _, pilots, chains = pattern.values.shape
-    selection = np.eye(pilots * chains, dtype=np.complex64).reshape(pilots, chains, -1)
-    return Codebook(MeasuredArray(pattern), selection.transpose(0, 2, 1))
+    return Codebook(MeasuredArray(pattern), row_selection(*pattern.values.shape[1:]))
+
+
+def row_selection(pilots: int, chains: int) -> Complexes:
+    """The weights, (pilots, rows, chains), with which every row hears the column of its index."""
+    return np.eye(pilots * chains, dtype=np.complex64).reshape(pilots, chains, -1).swapaxes(1, 2)
 
 
 def _unit_vector(az: float, el: float) -> Reals:

@@ -3,8 +3,7 @@
 import math
 
 import numpy as np
-from scipy.optimize import nnls
-from scipy.spatial import KDTree
+import scipy
 
 from hdsrt.model.arrays import Bools, Reals
 from hdsrt.model.directions import unit_vectors, vector_angles_deg
@@ -28,7 +27,7 @@ class Coverage:
     def __init__(self, directions: Reals, lengths: Reals, beam_rad: float) -> None:
         self._directions = directions
         self._reach = np.clip(_BRIDGED_LENGTHS * lengths, beam_rad, _LONGEST_REACH_RAD)
-        self._tree = KDTree(directions / self._reach)
+        self._tree = scipy.spatial.KDTree(directions / self._reach)
         # The shortest way between two directions leaves their elevation, so the table's limits are
         # kept apart. Those of azimuth mean nothing in a table that goes round the back.
         angles_deg = vector_angles_deg(directions)
@@ -46,7 +45,7 @@ class Coverage:
         near = self._tree.query_ball_point(point, 1) or [self._tree.query(point)[1]]
         # The sums of these vectors with positive weights are the directions between them.
         around = self._directions[near].T
-        shares, distance = nnls(around, direction)
+        shares, distance = scipy.optimize.nnls(around, direction)
         angles_deg = vector_angles_deg(around @ shares if shares.any() else around[:, 0])
         within_deg = angles_deg.clip(self._least_deg, self._most_deg)
         if distance < 1e-9 and (within_deg == angles_deg).all():

@@ -13,10 +13,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
-from scipy.optimize import minimize
-from scipy.spatial import KDTree
 
 from hdsrt.model.arrays import Ints, Reals
 
@@ -72,19 +70,21 @@ class Smoother:
         self.lengths, self.noise_share = _likeliest_smoothness(directions, example)
         points = directions / self.lengths
         centres = thinned(points, _CENTRES_APART, _MOST_CENTRES)
-        self.used = np.arange(len(points))
+        self.used: Ints = np.arange(len(points))
         if len(points) * len(centres) > _MOST_ENTRIES:
             self.used = thinned(points, _CENTRES_APART / 8, _MOST_ENTRIES // len(centres))
         self._centres = points[centres]
 
         # In the basis Z = L^-1 K, with L L^T the kernel among centres, this is ridge regression.
         among = _kernel(points[centres], points[centres])
-        self._root = cholesky(among + _JITTER * np.eye(len(centres)), lower=True)
+        self._root = scipy.linalg.cholesky(among + _JITTER * np.eye(len(centres)), lower=True)
         basis = _kernel(points[self.used], points[centres]).T
-        basis = solve_triangular(self._root, basis, lower=True, overwrite_b=True)
+        basis = scipy.linalg.solve_triangular(self._root, basis, lower=True, overwrite_b=True)
         ridged = basis @ basis.T + self.noise_share * np.eye(len(centres))
-        self._ridge_root = cholesky(ridged, lower=True)
-        self._hat_root = solve_triangular(self._ridge_root, basis, lower=True, overwrite_b=True)
+        self._ridge_root = scipy.linalg.cholesky(ridged, lower=True)
+        self._hat_root = scipy.linalg.solve_triangular(
+            self._ridge_root, basis, lower=True, overwrite_b=True
+        )
         self._leverage = np.einsum("md,md->d", self._hat_root, self._hat_root)
 
     def fit(self, values: Values) -> Interpolant:
@@ -92,7 +92,7 @@ class Smoother:
         mean = values[self.used].mean(axis=0)
         weights = _real_product(self._hat_root, values[self.used] - mean)
         for root in (self._ridge_root, self._root):
-            weights = solve_triangular(root, weights, lower=True, trans="T")
+            weights = scipy.linalg.solve_triangular(root, weights, lower=True, trans="T")
         return Interpolant(self.lengths, self._centres, np.ascontiguousarray(weights), mean)
 
     def smoothed(self, values: Values) -> Values:
@@ -105,14 +105,13 @@ class Smoother:
     def left_out(self, values: Values) -> Values:
         """At each direction in ``used``, what a fit to all the others predicts."""
         own = values[self.used]
-        return (
-            own - (own - self.smoothed(values)) / np.maximum(1 - self._leverage, _JITTER)[:, None]
-        )
+        miss = (own - self.smoothed(values)) / np.maximum(1 - self._leverage, _JITTER)[:, None]
+        return np.asarray(own - miss)
 
 
 def thinned(points: Reals, apart: float, most: int) -> Ints:
     """Indices of points that lie ``apart`` or more, and further if that leaves over ``most``."""
-    tree = KDTree(points)
+    tree = scipy.spatial.KDTree(points)
     while True:
         is_free, kept = np.ones(len(points), dtype=bool), []
         for index in range(len(points)):
@@ -138,12 +137,15 @@ def _likeliest_smoothness(directions: Reals, values: Values) -> tuple[Reals, flo
     ]
     # A kernel that reaches no neighbour would pass for noise, and make a spike of every value.
     distinct = np.unique(directions.round(4), axis=0)
-    shortest = max(float(np.median(KDTree(distinct).query(distinct, [2])[0])), _SHORTEST) * 0.7
+    shortest = (
+        max(float(np.median(scipy.spatial.KDTree(distinct).query(distinct, [2])[0])), _SHORTEST)
+        * 0.7
+    )
     # The likelihood is flat where lengths are far too short or long, so start from a coarse scan.
     starts = [np.log([length] * 3 + [0.03]) for length in np.geomspace(1.5 * shortest, 2, 7)]
     starts.append(np.log([1, 1, 1, 3]))
     start = min(starts, key=lambda start: _surprise(start, blocks)[0])
-    best = minimize(
+    best = scipy.optimize.minimize(
         _surprise,
         start,
         args=(blocks,),
@@ -180,8 +182,8 @@ def _surprise(logs: Reals, blocks: list[tuple[Reals, Reals]]) -> tuple[float, Re
     for squares, gram in blocks:
         identity = np.eye(len(gram))
         kernel = _bell(squares @ inverse_squares)
-        factor = cho_factor(kernel + noise * identity)
-        inverse = cho_solve(factor, identity)
+        factor = scipy.linalg.cho_factor(kernel + noise * identity)
+        inverse = scipy.linalg.cho_solve(factor, identity)
         energy += np.vdot(inverse, gram)
         volume += 2 * np.log(np.diag(factor[0])).sum()
         for slope, weight in zip(slopes, (-inverse @ gram @ inverse, inverse), strict=True):

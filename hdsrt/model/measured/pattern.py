@@ -54,9 +54,13 @@ class Pattern:
     @property
     def kind(self) -> Kind:
         """The values' key in a capture."""
-        if self.values.ndim == 2:
+        if not self.is_of_beams:
             return "element_pattern"
         return "beam_pattern" if self.values.dtype.kind == "c" else "beam_power_db"
+
+    @property
+    def is_of_beams(self) -> bool:
+        return self.values.ndim == 3
 
     @property
     def swept(self) -> list[int]:
