@@ -16,8 +16,13 @@ from hdsrt.transport.wire import Update
 
 _MEASURES = ("az_deg", "el_deg", "az_std_deg", "el_std_deg", "snr_db")
 _OF_TRACKS = ("track", "az_rate_dps", "el_rate_dps", "coasting")
-_CSV_COLUMNS = ("run", "slot", "t_ns", "status", "path", *_MEASURES, "error_deg", *_OF_TRACKS)
-_TABLE_DECIMALS = dict(zip((*_MEASURES, "error_deg"), (3, 3, 4, 4, 1, 3), strict=True))
+_DISTANCES = ("delay_s", "delay_std_s", "range_m", "range_std_m")
+# New columns go at the end, where they disturb no script that counts them.
+_CSV_COLUMNS = (
+    *("run", "slot", "t_ns", "status", "path", *_MEASURES, "error_deg", *_OF_TRACKS),
+    *("misfit", "hint", "source", *_DISTANCES),
+)
+_TABLE_FORMATS = dict(zip(_MEASURES, (".3f", ".3f", ".4f", ".4f", ".1f"), strict=True))
 
 T = TypeVar("T")
 
@@ -64,14 +69,17 @@ class Csv:
 class Table:
     """Columns of fixed width, since a table that is streamed cannot measure its cells first."""
 
-    def __init__(self, out: TextIO) -> None:
+    def __init__(self, out: TextIO, *, delay: bool = False, near_field: bool = False) -> None:
         self._out = out
         self._run: int | None = None
+        self._formats = _TABLE_FORMATS | {"delay_s": ".4e"} if delay else dict(_TABLE_FORMATS)
+        if near_field:
+            self._formats["range_m"] = "#.4g"
 
     def add(self, update: Update, true_deg: Reals | None) -> None:
-        names = [name for name in _TABLE_DECIMALS if name != "error_deg" or true_deg is not None]
+        formats = self._formats if true_deg is None else self._formats | {"error_deg": ".3f"}
         if self._run is None:
-            self._line("slot", "status", "", names)
+            self._line("slot", "status", "", list(formats))
         elif update.run != self._run:
             self._out.write("(the source restarted)\n")
         self._run = update.run
@@ -79,8 +87,8 @@ class Table:
         for row in _rows(update, true_deg):
             label = next((f"{kind} {row[kind]}" for kind in ("path", "track") if kind in row), "")
             cells = [
-                "-" if row.get(name) is None else f"{row[name]:.{_TABLE_DECIMALS[name]}f}"
-                for name in names
+                "-" if row.get(name) is None else format(row[name], form)
+                for name, form in formats.items()
             ]
             self._line(slot, status, label, cells + ["coasting"] * row.get("coasting", 0))
             slot = status = ""
@@ -135,13 +143,14 @@ _REMEDIES = {
 
 
 def _rows(update: Update, true_deg: Reals | None) -> Iterator[dict[str, Any]]:
-    slot = {"run": update.run, "slot": update.slot, "t_ns": update.t_ns, "status": update.status}
+    names = "run", "slot", "t_ns", "status", "misfit", "hint", "source"
+    slot = {name: getattr(update, name) for name in names}
     found: list[Path | Track] = [*update.paths, *(update.tracks or ())]
     errors_deg = _errors_deg(update.paths, true_deg) + _errors_deg(update.tracks or (), true_deg)
     if not found:
         yield slot
     for index, each in enumerate(found):
-        row = slot | {name: getattr(each, name) for name in _MEASURES}
+        row = slot | {name: getattr(each, name) for name in (*_MEASURES, *_DISTANCES)}
         row["error_deg"] = errors_deg[index]
         if isinstance(each, Track):
             values = each.id, each.az_rate_dps, each.el_rate_dps, int(each.coasting)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from hdsrt.model.path import HasRange
 from hdsrt.model.path import Path as Path
 
 Status = Literal["ok", "partial", "no_signal", "poor_fit"]
@@ -30,11 +31,11 @@ MOST_SOURCES = 256
 
 
 @dataclass(slots=True)
-class Track:
+class Track(HasRange):
     """One path followed over slots; ``coasting`` while this slot did not see it.
 
     Attributes:
-        snr_db: the path's SNR when it was last seen.
+        snr_db: the path's SNR when it was last seen; so are its delay and curvature.
         coast_s: how long it may go unseen, or be predicted; longer where slots are slow.
         az_wraps: azimuth goes round, in (-180, 180], instead of ending at +-90 degrees.
     """
@@ -50,6 +51,10 @@ class Track:
     snr_db: float
     coast_s: float = COAST_S
     az_wraps: bool = False
+    delay_s: float | None = None
+    delay_std_s: float | None = None
+    curvature_per_m: float | None = None
+    curvature_std_per_m: float | None = None
 
 
 @dataclass(slots=True)

@@ -88,7 +88,7 @@ class Tracker:
         return self._clock.warning or ("mixed_sources" if self._turns >= WARNING_TURNS else None)
 
     def update(
-        self, t_ns: int, paths: Sequence[Path], slot: int | None = None
+        self, t_ns: int, paths: Sequence[Path], slot: int | None = None, faint: Sequence[Path] = ()
     ) -> tuple[Track, ...]:
         """Take the paths of the slot that ended at ``t_ns``; return the tracks, strongest first.
 
@@ -97,9 +97,13 @@ class Tracker:
 
         Args:
             slot: its number, which stands in for stamps that cannot be right.
+            faint: paths measured over several slots, which has confirmed them already.
         """
         if len(paths) > MOST_PATHS:
             raise InputError(f"at most {MOST_PATHS} paths can be tracked, not {len(paths)}")
+        own = len(paths)
+        if faint:
+            paths = [*paths, *faint][:MOST_PATHS]
         dt_s, coast_s = self._advance(int(t_ns), slot)
         for index, path in enumerate(paths):
             # An angle that a line array cannot see is filtered as a constant, and not reported.
@@ -109,6 +113,8 @@ class Tracker:
                 path.az_std_deg or 0.0,
                 path.el_std_deg or 0.0,
                 path.az_el_correlation,
+                path.delay_s or 0.0,
+                path.delay_std_s or math.inf,
                 0,
             )
         identities, known = self._identities, len(self._identities)
@@ -124,7 +130,7 @@ class Tracker:
                 returned += identity.misses > 0
                 stayed += index < known and not identity.misses
                 identity.last_path, identity.misses = paths[int(seen_as)], 0
-                identity.sightings += 1
+                identity.sightings += 1 if seen_as < own else CONFIRMING_SIGHTINGS
             else:
                 left += not identity.misses
                 identity.misses += 1
@@ -148,7 +154,18 @@ class Tracker:
                 el = el_std = el_rate = None
             angles = az, el, az_std, el_std, az_rate, el_rate
             tracks.append(
-                Track(identity.id, *angles, seen_as < 0, path.snr_db, coast_s, self._az_wraps)
+                Track(
+                    identity.id,
+                    *angles,
+                    seen_as < 0,
+                    path.snr_db,
+                    coast_s,
+                    self._az_wraps,
+                    path.delay_s,
+                    path.delay_std_s,
+                    path.curvature_per_m,
+                    path.curvature_std_per_m,
+                )
             )
         for index in reversed(ended):
             del identities[index]

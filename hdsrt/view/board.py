@@ -71,7 +71,7 @@ def _present(monitor: Monitor) -> Json:
         "lost_per_s": monitor.lost_per_s,
         "update": feed.update and feed.update.to_dict(),
         "directions": [
-            {**asdict(each), "id": number, "source": source}
+            {**asdict(each), "id": number, "source": source, "range_m": each.range_m}
             for number, each, source in monitor.directions
         ],
         "chains": [asdict(chain) for chain in monitor.chains],

@@ -41,6 +41,8 @@ def line(monitor: Monitor) -> str:
             ("" if source is None else f"source {source} ")
             + f"#{number} az {_number(each.az_deg, '+.2f')} el {_number(each.el_deg, '+.2f')} "
             f"{each.snr_db:.1f} dB"
+            + ("" if each.delay_s is None else f" {each.delay_s * 1e9:.4f} ns")
+            + ("" if each.range_m is None else f" {each.range_m:.4g} m")
             for number, each, source in monitor.directions
         ]
     return plain(" | ".join([*parts, *_notes(monitor)]))
@@ -88,6 +90,10 @@ def _directions(
     several = len(monitors) > 1
     numbers = ["azimuth deg", "elevation deg", "az deg/s", "el deg/s", "SNR dB"]
     by_source = any(monitor.feed.sources for monitor in monitors)
+    shown = [each for monitor in monitors for _, each, _ in monitor.directions]
+    has_delay = any(each.delay_s is not None for each in shown)
+    has_range = any(each.curvature_per_m is not None for each in shown)
+    numbers += ["delay ns"] * has_delay + ["range m"] * has_range
     words = ["array"] * several + ["source"] * by_source + ["id"]
     table = _table(words, numbers + ["error deg"] * (errors_deg is not None))
     for monitor in monitors:
@@ -102,6 +108,8 @@ def _directions(
                 _number(track.az_rate_dps if track else None, "+.1f"),
                 _number(track.el_rate_dps if track else None, "+.1f"),
                 "coasting" if coasting else f"{each.snr_db:.1f}",
+                *[_number(each.delay_s and each.delay_s * 1e9, ".4f")] * has_delay,
+                *[_number(each.range_m, "#.4g")] * has_range,
             ]
             if errors_deg is not None:
                 cells.append(_number(errors_deg.get(number), ".3f"))

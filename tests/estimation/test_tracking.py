@@ -234,3 +234,14 @@ def test_a_track_goes_round_behind_an_array_that_sees_all_round():
         (track,) = tracker.update(slot * MS, [] if 95 < slot < 105 else [path(az_deg)])
         assert (track.id, track.az_deg) == (1, pytest.approx(az_deg, abs=0.02))
     assert track.az_rate_dps == pytest.approx(30, abs=0.1)
+
+
+def test_delay_keeps_the_ids_of_two_paths_from_one_direction():
+    tracker, rng = Tracker(), np.random.default_rng(0)
+    for number in range(200):
+        paths = [
+            Path(rng.normal(0, STD_DEG), 0.0, STD_DEG, STD_DEG, snr_db, 0.0, delay_s, 1e-13)
+            for snr_db, delay_s in ((10.0, 1e-9), (9.0, 1.1e-9))
+        ]
+        tracks = tracker.update(EPOCH_NS + number * MS, paths)
+        assert [(track.id, track.delay_s) for track in tracks] == [(1, 1e-9), (2, 1.1e-9)]

@@ -52,6 +52,7 @@ FILTER = np.dtype(
         ("mean_innovation", np.float64, 2),
         ("path_std", np.float64, 2),
         ("unseen_s", np.float64),
+        ("delay", np.float64),
         ("path", np.int64),
     ]
 )
@@ -62,6 +63,8 @@ MEASUREMENT = np.dtype(
         ("az_std", np.float64),
         ("el_std", np.float64),
         ("correlation", np.float64),
+        ("delay", np.float64),
+        ("delay_std", np.float64),
         ("taken", np.int64),
     ]
 )
@@ -162,7 +165,8 @@ def likeliest_pair(
     """The free track and free path, inside the gate, that fit best; or (-1, -1).
 
     The likelihood is Student's t. With its heavy tails, a path that has turned suddenly stays with
-    its own precise track, where a Gaussian would give it to an uncertain track further off.
+    its own precise track, where a Gaussian would give it to an uncertain track further off. Delay
+    tells paths of one direction apart, but has no gate: a transmitter's timing may jump.
     """
     gate_deg = GATE_DEG + min(TURN_DPS * abs(dt_s), MOST_TURN_DEG)
     least, pair = math.inf, (-1, -1)
@@ -180,6 +184,7 @@ def likeliest_pair(
             if az_share * az_share + el_share * el_share < 1:
                 w0, w1, l00, _, l11 = innovation(track, path)
                 cost = (2 + w0 * w0 + w1 * w1) ** 2 * l00 * l11
+                cost *= 1 + ((path["delay"] - track["delay"]) / path["delay_std"]) ** 2
                 if cost < least:
                     least, pair = cost, (i, j)
     return pair
@@ -248,6 +253,7 @@ def step(
         if seen:
             path = measured[track["path"]]
             path_std[0], path_std[1] = path["az_std"], path["el_std"]
+            track["delay"] = path["delay"]
         for axis in range(2):
             variance = track["covariance"][axis, axis] + (bias_share * path_std[axis]) ** 2
             # A track is no less precise than its path, which P loses to rounding in long slots.

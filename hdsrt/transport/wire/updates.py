@@ -27,6 +27,7 @@ from hdsrt.transport.wire.packing import (
 
 UPDATE_TOPIC = b"doa."
 _ANGLES = ("az_deg", "el_deg", "az_std_deg", "el_std_deg")
+_DISTANCES = ("delay_s", "delay_std_s", "curvature_per_m", "curvature_std_per_m")
 
 
 @dataclass(slots=True)
@@ -166,7 +167,7 @@ def decode_update(frame: bytes) -> Update:
 
 
 def _path_fields(path: Path) -> Fields:
-    return {
+    fields = {
         "az_deg": path.az_deg,
         "el_deg": path.el_deg,
         "az_std_deg": path.az_std_deg,
@@ -174,6 +175,7 @@ def _path_fields(path: Path) -> Fields:
         "snr_db": path.snr_db,
         "az_el_correlation": path.az_el_correlation,
     }
+    return _with_distance(fields, path)
 
 
 def _track_fields(track: Track) -> Fields:
@@ -192,6 +194,17 @@ def _track_fields(track: Track) -> Fields:
         fields["coast_s"] = track.coast_s
     if track.az_wraps:
         fields["az_wraps"] = True
+    return _with_distance(fields, track)
+
+
+def _with_distance(fields: Fields, each: Path | Track) -> Fields:
+    """Delay and range are sent only where they are measured."""
+    if each.delay_s is not None:
+        fields["delay_s"], fields["delay_std_s"] = each.delay_s, each.delay_std_s
+    if each.curvature_per_m is not None:
+        fields["range_m"], fields["range_std_m"] = each.range_m, each.range_std_m
+        fields["curvature_per_m"] = each.curvature_per_m
+        fields["curvature_std_per_m"] = each.curvature_std_per_m
     return fields
 
 
@@ -208,6 +221,7 @@ def _path(fields: Fields) -> Path:
         **{key: number_or_none(fields.get(key), key) for key in _ANGLES},
         snr_db=number(fields.get("snr_db"), "snr_db"),
         az_el_correlation=number(fields.get("az_el_correlation", 0.0), "az_el_correlation"),
+        **_distances(fields),
     )
 
 
@@ -220,4 +234,9 @@ def _track(fields: Fields) -> Track:
         snr_db=number(fields.get("snr_db", 0.0), "snr_db"),
         coast_s=number(fields.get("coast_s", COAST_S), "coast_s"),
         az_wraps=typed(fields.get("az_wraps", False), bool, "az_wraps"),
+        **_distances(fields),
     )
+
+
+def _distances(fields: Fields) -> dict[str, Any]:
+    return {key: number_or_none(fields[key], key) for key in _DISTANCES if key in fields}

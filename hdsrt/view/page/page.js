@@ -70,8 +70,10 @@ function showFigures(feed, history) {
 function showDirections(directions, tracking) {
   find("kind").textContent = tracking ? "Track" : "Path";
   find("directions").replaceChildren();
-  const bySource = directions.some((each) => each.source !== null);
-  find("source").hidden = !bySource;
+  const column = (id, key) => !(find(id).hidden = directions.every((each) => each[key] === null));
+  const bySource = column("source", "source");
+  const hasDelay = column("delay", "delay_s");
+  const hasRange = column("range", "curvature_per_m");
   for (const each of directions) {
     const row = add(find("directions"), "tr");
     row.className = each.coasting ? "coasting" : "";
@@ -85,6 +87,8 @@ function showDirections(directions, tracking) {
     add(row, "td", fixed(each.az_rate_dps, 1));
     add(row, "td", fixed(each.el_rate_dps, 1));
     add(row, "td", each.coasting ? "coasting" : fixed(each.snr_db, 1));
+    if (hasDelay) add(row, "td", fixed(each.delay_s * 1e9, 4));
+    if (hasRange) add(row, "td", each.range_m === null ? "far" : each.range_m.toPrecision(4));
   }
 }
 
