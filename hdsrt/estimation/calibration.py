@@ -58,8 +58,6 @@ class ChainMeter:
             raise InputError(f"the source's angles must be in [-90, 90], not {az_deg}, {el_deg}")
         if codebook.chains < 2:
             raise InputError("an array with one chain has no chain gains to calibrate")
-        if codebook.pilots < 2:
-            raise InputError("calibration needs two pilots or more: one fits any direction")
         self.slots = 0
         self._layout = layout
         self._whitening = Whitening.of(codebook)

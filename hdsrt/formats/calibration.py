@@ -195,7 +195,7 @@ def _gains_in_array(path: Path, panel: Panel) -> Complexes:
 
 def _gains_in_table(path: Path, panel: Panel) -> Complexes:
     """Elements that the table does not list are sound."""
-    table = read_table(path, ["element"], ["ix", "iz"], ["dead", *VALUE_COLUMNS])
+    table = read_table(path, ["element"], ["ix", "iz"], ["dead", "angle_error_deg", *VALUE_COLUMNS])
     # Counting from 1 shows only where the table lists every element.
     origins = {
         name: int(len(table) == panel.elements and table.integers(name).min() == 1)

@@ -1,5 +1,6 @@
 """Takes a calibration from a stream of slots, live or stored."""
 
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -8,9 +9,10 @@ import numpy as np
 from hdsrt.driver.interface import Slot
 from hdsrt.errors import InputError
 from hdsrt.estimation.calibration import MOST_MISFIT, ChainMeter, MisfitError
+from hdsrt.estimation.elements.sweep import ElementFit, Sweep
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.formats.calibration import Calibration
-from hdsrt.model.arrays import Complexes
+from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.layout import Layout
 
 
@@ -59,6 +61,30 @@ def measure_calibration(
     return Calibration(
         fit.gains, t_ns, source_deg, meter.slots, fit.snr_db, fit.misfit, fit.phase_std_deg
     )
+
+
+def measure_elements(
+    layout: Layout,
+    slots: Iterable[Slot],
+    source_deg: Reals,
+    *,
+    count: int,
+    most_misfit: float = MOST_MISFIT,
+) -> ElementFit:
+    """Measure element gains from up to ``count`` whole slots in each direction.
+
+    Args:
+        source_deg: (slots, 2), each slot's direction; NaN passes the slot over.
+    """
+    sweep, usable = Sweep(layout), 0
+    for slot, (az_deg, el_deg) in zip(slots, source_deg.tolist(), strict=True):
+        stop = az_deg, el_deg
+        if math.isfinite(az_deg + el_deg) and sweep.slots_at(stop) < count and _is_whole(slot):
+            sweep.add(slot.samples, stop)
+            usable += 1
+    if not usable:
+        raise InputError("no slot has both a direction in source_deg and signal in its samples")
+    return sweep.fit(most_misfit)
 
 
 def _is_whole(slot: Slot) -> bool:

@@ -37,6 +37,8 @@ def measure(snrs_db, *, seed=0, layout=LAYOUT, hardware=None, told=(25, -10), co
         Layout(BOOK, pilot=orthogonal_pilots(16, 64)),
         Layout(generate_codebook(architecture="subarray")),
         Layout(generate_codebook(Panel(16, 1), chains=2, pilots=6)),
+        Layout(generate_codebook(Panel(8, 1), chains=8, pilots=1, architecture="subarray")),
+        Layout(generate_codebook(Panel(8, 8), chains=4, pilots=1)),
     ],
 )
 def test_gains_are_exact_without_noise(layout):
@@ -81,9 +83,10 @@ def test_anything_but_one_source_there_is_refused(snrs_db, options):
             measure(snrs_db, seed=seed, **options)[0].fit()
 
 
-def test_noise_alone_is_refused():
+@pytest.mark.parametrize("layout", [LAYOUT, Layout(generate_codebook(Panel(8, 8), pilots=1))])
+def test_noise_alone_is_refused(layout):
     with pytest.raises(InputError, match="no source is heard"):
-        measure([-200])[0].fit()
+        measure([-200], layout=layout)[0].fit()
 
 
 @pytest.mark.parametrize(("level", "message"), [(0, "chain 3 is silent"), (2, "chain 3 does not")])

@@ -1,28 +1,40 @@
 """``hdsrt calibrate``."""
 
+import reprlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from hdsrt.errors import InputError, warn
+
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from hdsrt.driver.interface import Slot
+    from hdsrt.estimation.elements.sweep import ElementFit
     from hdsrt.formats.calibration import Calibration
 
 # Slots that count from time zero say nothing of when they were taken.
 _UNIX_NS = range(10**18, 10**19)
+_WEAK_DB = 20.0
+_NEXT_STEPS = {
+    "chain": "The chains differ too. Measure them next, with --az, --el and --element-gains.",
+    "pilot": "The phase drifts between pilots, so estimate with --unknown-phase pilot.",
+}
 
 
 def command(
     source: Annotated[
         Path, Argument(help="A config (.toml), to measure live; or a capture or a recording.")
     ],
-    az: Annotated[float, Option(help="The source's azimuth in degrees.")],
-    out: Annotated[Path, Option(help="The calibration file to write (JSON).")],
+    out: Annotated[Path, Option(help="The file to write: JSON, or CSV with --elements.")],
+    az: Annotated[float | None, Option(help="The source's azimuth in degrees.")] = None,
     el: Annotated[float, Option(help="The source's elevation in degrees.")] = 0.0,
-    slots: Annotated[int, Option(min=1, help="How many slots to average.")] = 200,
+    elements: Annotated[
+        bool, Option("--elements", help="Measure every element, from a capture with source_deg.")
+    ] = False,
+    slots: Annotated[int, Option(min=1, help="How many slots to average in a direction.")] = 200,
     element_gains: Annotated[
         Path | None, Option(help="Element gains. [default: the config's or the recording's]")
     ] = None,
@@ -35,7 +47,53 @@ def command(
     ] = 60.0,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the file.")] = False,
 ) -> None:
-    """Measure each chain's gain and phase from one source at a known direction."""
+    """Measure each chain's gain and phase, or each element's, from a source at known directions."""
+    from hdsrt.estimation.calibration import MOST_MISFIT
+
+    most_misfit = MOST_MISFIT if max_misfit is None else max_misfit
+    if elements:
+        if az is not None or el or element_gains is not None:
+            raise InputError(
+                "--elements takes its directions from the capture's source_deg, and measures the "
+                "gains from nothing; remove --az, --el and --element-gains"
+            )
+        _elements(source, out, slots, most_misfit, overwrite)
+    elif az is None:
+        raise InputError("give the source's direction with --az and --el, or pass --elements")
+    else:
+        _chains(source, out, (az, el), slots, element_gains, most_misfit, timeout_s, overwrite)
+
+
+def _elements(source: Path, out: Path, slots: int, most_misfit: float, overwrite: bool) -> None:
+    from hdsrt.formats.atomic import check_writable
+    from hdsrt.formats.capture import open_capture
+    from hdsrt.formats.sweep import read_source_deg, write_element_gains
+    from hdsrt.radio.gain_measurement import measure_elements
+
+    if source.suffix.lower() == ".toml":
+        raise InputError("--elements reads a capture with source_deg, not a config")
+    if out.suffix.lower() in (".npy", ".npz", ".mat"):
+        raise InputError(f"element gains are written as a table; name it {out.stem}.csv")
+    capture = open_capture(source)
+    source_deg = read_source_deg(capture)
+    check_writable(out, overwrite=overwrite)
+    fit = measure_elements(
+        capture.layout, capture.slots(), source_deg, count=slots, most_misfit=most_misfit
+    )
+    write_element_gains(out, fit.gains, fit.angle_error_deg, overwrite=overwrite)
+    _report_elements(fit, out)
+
+
+def _chains(
+    source: Path,
+    out: Path,
+    source_deg: tuple[float, float],
+    slots: int,
+    element_gains: Path | None,
+    most_misfit: float,
+    timeout_s: float,
+    overwrite: bool,
+) -> None:
     import threading
     import time
     from contextlib import ExitStack, closing
@@ -43,7 +101,6 @@ def command(
 
     from hdsrt.config import load_config
     from hdsrt.driver.runs import slots_with_runs
-    from hdsrt.estimation.calibration import MOST_MISFIT
     from hdsrt.formats.atomic import check_writable
     from hdsrt.formats.calibration import Corrections, read_element_gains, write_calibration
     from hdsrt.formats.capture import open_capture
@@ -72,18 +129,45 @@ def command(
         calibration = measure_calibration(
             Corrections(element_gains=gains).apply(layout),
             stream,
-            (az, el),
+            source_deg,
             count=slots,
-            most_misfit=MOST_MISFIT if max_misfit is None else max_misfit,
+            most_misfit=most_misfit,
         )
     if calibration.t_ns not in _UNIX_NS:
         t_ns = time.time_ns() if is_live else source.stat().st_mtime_ns
         calibration = replace(calibration, t_ns=t_ns)
     write_calibration(out, calibration, overwrite=overwrite)
-    _report(calibration, out)
+    _report_chains(calibration, out)
+    if layout.codebook.pilots == 1:
+        warn("one pilot fits a source in any direction, so --az and --el could not be checked")
 
 
-def _report(calibration: "Calibration", out: Path) -> None:
+def _report_elements(fit: "ElementFit", out: Path) -> None:
+    import numpy as np
+
+    from hdsrt.estimation.elements.sweep import POORLY_KNOWN_DEG
+
+    weak = np.flatnonzero(np.abs(fit.gains) < 10 ** (-_WEAK_DB / 20)).tolist()
+    lines = [
+        f"{len(fit.gains):,} elements from {fit.stops:,} stops: misfit {fit.misfit:.1%}, phase "
+        f"deviation {fit.phase_std_deg:.2f} degrees.",
+        f"On stops left out: misfit {fit.left_out_misfit:.1%}, RMS angle error "
+        f"{fit.left_out_deg:.3g} degrees, or {fit.angle_error_deg:.3g} without the sweep's noise.",
+    ]
+    if weak:
+        lines.append(f"Over {_WEAK_DB:g} dB down, and likely dead: {reprlib.repr(weak)}.")
+    lines.append(f"Wrote {out}; pass it as --element-gains, or name it as `element_gains`.")
+    if fit.unknown is not None:
+        lines.append(_NEXT_STEPS[fit.unknown])
+    print("\n".join(lines))
+    if fit.phase_std_deg > POORLY_KNOWN_DEG:
+        warn(
+            "the sweep is too small to fix every element, so these gains hold only near its "
+            "directions; add stops over a wider field, or pilots"
+        )
+
+
+def _report_chains(calibration: "Calibration", out: Path) -> None:
     import numpy as np
 
     from hdsrt.formats.calibration import WHEN_STALE
