@@ -80,6 +80,7 @@ class _Runner:
         try:
             estimate = self._estimator.estimate(
                 slot.samples,
+                power_db=slot.power_db,
                 present=slot.present,
                 t_ns=slot.t_ns,
                 slot=slot.number,
@@ -133,7 +134,8 @@ def estimate_capture(
     else:
         slot_s = _seconds(runner.estimate(first))
 
-    fitting = min(_BATCH_S / slot_s, _BATCH_BYTES / first.samples.nbytes, len(capture) / 8)
+    slot_bytes = (first.samples if first.power_db is None else first.power_db).nbytes
+    fitting = min(_BATCH_S / slot_s, _BATCH_BYTES / slot_bytes, len(capture) / 8)
     batches = _Batches(slots, max(1, int(fitting)))
     work = partial(_estimate_batch, runner.job)
     with closing(ordered_map(work, batches, workers=workers, scheduler=scheduler)) as results:

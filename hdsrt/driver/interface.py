@@ -13,6 +13,7 @@ from pathlib import Path
 from threading import Event
 from typing import Any, ClassVar, Generic, TypeVar
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from hdsrt.errors import InputError
@@ -29,21 +30,36 @@ class Slot:
     Attributes:
         number: rises within a run; a gap is a lost slot. When it does not rise, a new run starts.
         t_ns: Unix time at which the slot's capture ended.
-        samples: (pilots, chains, symbols), complex64.
+        samples: (pilots, chains, symbols), complex64; left out, and empty, with ``power_db``.
         present: (pilots, chains), the rows that hold data; None for all.
         clipped: (chains,), the chains that reached full scale; None for none.
         true_deg: (paths, 2), azimuth and elevation, strongest first, where a simulator knows them.
             It is for scoring, and never reaches an estimator.
         source: which transmitter sent it, where several take turns. Each has its own tracks.
+        power_db: (pilots, chains), each beam's power with any offset; NaN for one not heard.
     """
 
     number: int
     t_ns: int
-    samples: Complexes
+    samples: Complexes = field(default_factory=lambda: np.empty((0, 0, 0), np.complex64))
     present: Bools | None = None
     clipped: Bools | None = None
     true_deg: Reals | None = None
     source: int | None = field(default=None, kw_only=True)
+    power_db: Reals | None = field(default=None, kw_only=True)
+
+    def check_shape(self, shape: tuple[int, int, int]) -> None:
+        """Refuse a slot that is not of this (pilots, chains, symbols)."""
+        if self.power_db is None and self.samples.shape != shape:
+            raise InputError(
+                f"the driver gave samples of shape {self.samples.shape}, expected "
+                f"(pilots, chains, symbols) = {shape}"
+            )
+        if self.power_db is not None and self.power_db.shape != shape[:2]:
+            raise InputError(
+                f"the driver gave power_db of shape {self.power_db.shape}, expected "
+                f"(pilots, chains) = {shape[:2]}"
+            )
 
 
 class DriverOptions(BaseModel):

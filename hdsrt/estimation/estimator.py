@@ -1,17 +1,23 @@
 """The in-process estimator: one slot's samples in, paths and tracks out."""
 
+from functools import cached_property
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hdsrt.errors import InputError
 from hdsrt.estimation.methods import MAX_MISFIT, Options, UnknownPhase, build_method
 from hdsrt.estimation.results import Estimate
-from hdsrt.model.arrays import Bools, Complexes
+from hdsrt.model.arrays import Bools, Complexes, Reals
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.layout import Layout
 from hdsrt.model.pilots import despreader
 from hdsrt.simulation.channel import Receiver
 from hdsrt.simulation.scenes import random_scene
+
+if TYPE_CHECKING:
+    from hdsrt.estimation.powers.method import PowerMethod
 
 
 class Estimator:
@@ -23,6 +29,7 @@ class Estimator:
             they are counted. Either way, only paths that stand out of the noise are reported.
         method: a name in ``METHODS``.
         unknown_phase: estimate a phase per ``pilot``, per ``chain`` or ``both`` with the angles.
+            With one chain, a phase per pilot leaves only the powers to estimate from.
         track: treat slots as one stream: start from the last slot's paths, and keep tracks.
         field_of_view: where to place a direction that wide spacing makes ambiguous.
         max_paths: the most paths that a slot's model may hold.
@@ -55,7 +62,7 @@ class Estimator:
             compiled=compiled,
         )
         self.layout = layout
-        self._shape = layout.shape
+        self._shape, self._options = layout.shape, options
         self._method = build_method(method, layout.codebook, layout.streams, options)
         self._despreader = (
             None if layout.pilot is None else despreader(layout.pilot).astype(np.complex64)
@@ -73,8 +80,9 @@ class Estimator:
 
     def estimate(
         self,
-        samples: ArrayLike,
+        samples: ArrayLike | None = None,
         *,
+        power_db: ArrayLike | None = None,
         present: Bools | None = None,
         t_ns: int | None = None,
         slot: int | None = None,
@@ -84,6 +92,8 @@ class Estimator:
 
         Args:
             samples: (pilots, chains, symbols), complex.
+            power_db: in place of samples, each row's power, (pilots, chains), with any offset;
+                NaN for a beam that was not heard.
             present: (pilots, chains), the rows that came; by default all. Rows of exact zeros
                 count as missing too.
             t_ns: when the slot ended, for tracking; by default one slot after the last.
@@ -93,16 +103,19 @@ class Estimator:
         Raises:
             InputError: a wrong shape, or NaN or infinity in a row that is present.
         """
-        rows = self._despread(samples)
         if present is not None:
             present = np.asarray(present, dtype=bool)
             if present.shape != self._shape[:2]:
                 raise InputError(f"present has shape {present.shape}, expected {self._shape[:2]}")
-        if self._sources is None:
-            return self._method.solve(rows, present, None)
-        memory = self._sources.recall(source)
-        estimate = self._method.solve(rows, present, memory)
-        self._sources.track(memory, estimate, t_ns, slot)
+        memory = None if self._sources is None else self._sources.recall(source)
+        if power_db is not None:
+            estimate = self._power_method.solve_powers(self._readings(power_db), present)
+        elif samples is not None:
+            estimate = self._method.solve(self._despread(samples), present, memory)
+        else:
+            raise InputError("a slot needs samples or power_db")
+        if self._sources is not None and memory is not None:
+            self._sources.track(memory, estimate, t_ns, slot)
         return estimate
 
     def reset(self) -> None:
@@ -116,6 +129,26 @@ class Estimator:
         scene = random_scene(10.0, rng, streams=self.layout.streams)
         samples = Receiver(self.layout.codebook).observe(scene, rng, self.layout.pilot)
         self._method.solve(self._despread(samples), None, None)
+
+    @cached_property
+    def _power_method(self) -> "PowerMethod":
+        """Built at the first slot of powers, since most arrays never send one."""
+        from hdsrt.estimation.powers.method import PowerMethod
+
+        if isinstance(self._method, PowerMethod):
+            return self._method
+        return PowerMethod(self.layout.codebook, self.layout.streams, self._options)
+
+    def _readings(self, power_db: ArrayLike) -> Reals:
+        readings = np.asarray(power_db)
+        if readings.dtype.kind not in "iuf":
+            raise InputError(f"power_db must be real numbers, not {readings.dtype}")
+        if readings.shape != self._shape[:2]:
+            raise InputError(
+                f"power_db has shape {readings.shape}, expected (pilots, chains) = "
+                f"{self._shape[:2]}"
+            )
+        return readings.astype(np.float64)
 
     def _despread(self, samples: ArrayLike) -> Complexes:
         try:

@@ -70,6 +70,17 @@ class Method(Protocol):
 def build_method(name: str, codebook: Codebook, snapshots: int, options: Options) -> Method:
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
-    module, _, factory = METHODS[name].partition(":")
+    target = METHODS[name]
+    if needs_powers(codebook, options):
+        if name not in ("imrd-music", "ml"):
+            raise InputError(f"{name} needs the rows' phases; use imrd-music or ml on powers alone")
+        target = "hdsrt.estimation.powers.method:PowerMethod"
+    module, _, factory = target.partition(":")
     method: Method = getattr(importlib.import_module(module), factory)(codebook, snapshots, options)
     return method
+
+
+def needs_powers(codebook: Codebook, options: Options) -> bool:
+    """Whether no phase can be used: each row has one of its own, or the beams' are not known."""
+    has_own_phases = codebook.chains == 1 and options.unknown_phase in ("pilot", "both")
+    return has_own_phases or not codebook.panel.has_phase

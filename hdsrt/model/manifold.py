@@ -49,6 +49,8 @@ class Manifold(ABC):
     has_rival_lobes: bool = False
     # The azimuth to either side from which paths arrive: 180 for an array that hears its back.
     most_az_deg = 90.0
+    # False where only the modulus of a steering vector is known, as from a pattern of powers.
+    has_phase = True
 
     @property
     @abstractmethod

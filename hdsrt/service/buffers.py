@@ -13,6 +13,7 @@ class SlotBuffer:
 
     Attributes:
         samples: (pilots, chains, symbols).
+        power_db: (pilots, chains), which stands in for the samples while ``is_power``.
         number, position: as the driver gave it, and unwrapped so that it rises within the run.
         rows: those that have come.
         clipped: the chains that reached full scale.
@@ -23,6 +24,7 @@ class SlotBuffer:
     def __init__(self, shape: tuple[int, int, int]) -> None:
         # np.zeros would leave the pages unmapped, and memory would grow during the first backlog.
         self.samples = np.full(shape, 0, dtype=np.complex64)
+        self.power_db, self.is_power = np.zeros(shape[:2], dtype=np.float32), False
         self._parts = self.samples.view(np.float32)
         self._all_parts = self._parts.reshape(-1)
         self._all_rows = (1 << shape[0] * shape[1]) - 1
@@ -39,6 +41,7 @@ class SlotBuffer:
     def begin(self, observation: Observation, position: int, now_ns: int) -> None:
         self.run, self.number, self.t_ns = observation.run, observation.slot, observation.t_ns
         self.position, self.source, self.rows, self.first_ns = position, None, 0, now_ns
+        self.is_power = observation.is_power
         self.clipped.clear()
         self._messages.clear()
 
@@ -46,7 +49,7 @@ class SlotBuffer:
         """Take the rows that are new, and say whether there were any. The first copy stands."""
         where, samples = observation.rows, observation.samples
         new = where.mask & ~self.rows
-        if not new:
+        if not new or observation.is_power != self.is_power:
             return False
         if observation.source is not None:
             if self.source not in (None, observation.source):
@@ -54,10 +57,12 @@ class SlotBuffer:
             self.source = observation.source
         if observation.clipped:
             self.clipped.update(observation.clipped)
+        held = self.power_db if self.is_power else self.samples
         if new != where.mask:
             known = self._as_array(self.rows)[where.index]
-            samples = np.where(known[..., None], self.samples[where.index], samples)
-        self.samples[where.index] = samples
+            samples = samples.copy()
+            samples[known] = held[where.index][known]
+        held[where.index] = samples
         self.rows |= new
         self.last_ns = now_ns
         self._messages.append(new)
@@ -70,7 +75,7 @@ class SlotBuffer:
             The rows that remain, (pilots, chains) or None for all; how many messages held a row
             that was removed; and the energy of the slot.
         """
-        if self.whole:
+        if self.whole and not self.is_power:
             # Unlike dot, vdot raises no floating-point warning, so it needs no costly errstate.
             energy = float(np.vdot(self._all_parts, self._all_parts))
             if math.isfinite(energy):
@@ -79,13 +84,16 @@ class SlotBuffer:
         poisoned = present & ~np.isfinite(energies)
         mask = int.from_bytes(np.packbits(poisoned, bitorder="little").tobytes(), "little")
         present &= ~poisoned
-        self.samples[~present] = 0
+        self.samples[~present], self.power_db[~present] = 0, np.nan
         spoilt = sum(1 for rows in self._messages if rows & mask)
         return present, spoilt, float(energies[present].sum(dtype=float))
 
     def row_energies(self) -> Reals:
-        """The sum of ``|sample|^2`` over each row, (pilots, chains)."""
+        """The sum of ``|sample|^2`` over each row, (pilots, chains); 0 for a beam not heard."""
         with np.errstate(over="ignore", invalid="ignore"):
+            if self.is_power:
+                powers: Reals = np.fmax(10 ** (self.power_db.astype(float) / 10), 0)
+                return powers * self.samples.shape[2]
             energies: Reals = np.vecdot(self._parts, self._parts)
         return energies
 

@@ -65,7 +65,7 @@ class Publisher:
         if present is not None and not present.any():
             self._assembler.finish(slot, "invalid")
             return
-        if not energy:
+        if not (energy or slot.is_power):
             detail = "a radio's driver also sends zeros while it hears no transmitter"
             self._log.warning(
                 "all samples are zero; check the receiver", detail=detail, slot=slot.number
@@ -93,7 +93,12 @@ class Publisher:
             self._run = slot.run
             self._log.info("following a new run", run=slot.run)
         return self._estimator.estimate(
-            slot.samples, present=present, t_ns=slot.t_ns, slot=slot.position, source=slot.source
+            slot.samples,
+            power_db=slot.power_db if slot.is_power else None,
+            present=present,
+            t_ns=slot.t_ns,
+            slot=slot.position,
+            source=slot.source,
         )
 
     def _encode(

@@ -66,11 +66,7 @@ class Sender:
 
     def send(self, slot: Slot, run: int, events: Mapping[str, int] | None = None) -> bool:
         """Send one message per chain, and say whether all left."""
-        if slot.samples.shape != self._shape:
-            raise InputError(
-                f"the driver gave samples of shape {slot.samples.shape}, expected "
-                f"(pilots, chains, symbols) = {self._shape}"
-            )
+        slot.check_shape(self._shape)
         # All are packed first: sent back to back, they wake the other side once and not per chain.
         frames = list(self._encoder.encode(slot, run, events))
         try:

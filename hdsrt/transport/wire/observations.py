@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import msgpack
 import numpy as np
 
-from hdsrt.model.arrays import Complexes
+from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.layout import Layout
 from hdsrt.transport.wire.packing import (
     VERSION,
@@ -25,7 +25,7 @@ from hdsrt.transport.wire.packing import (
 if TYPE_CHECKING:  # Subscribers import this package, and need none of what drivers load.
     from hdsrt.driver.interface import Slot
 
-SAMPLE = np.dtype("<c8")
+SAMPLE, POWER = np.dtype("<c8"), np.dtype("<f4")
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +50,7 @@ class Observation:
     """One message, checked against the layout.
 
     Attributes:
+        samples: of ``rows.shape``; or, if ``is_power``, each row's ``power_db``.
         clipped: the chains that reached full scale.
         events: the driver's counts of trouble since its run began.
         source: the transmitter that sent the slot.
@@ -60,11 +61,12 @@ class Observation:
     slot: int
     t_ns: int
     rows: Rows
-    samples: Complexes
+    samples: Complexes | Reals
     clipped: tuple[int, ...] = ()
     events: dict[str, int] | None = None
     source: int | None = None
     by_time: bool = False
+    is_power: bool = False
 
 
 class ObservationEncoder:
@@ -92,7 +94,11 @@ class ObservationEncoder:
             fields["source"] = int(slot.source)
         if events:
             fields["events"] = {name: int(count) for name, count in events.items()}
-        by_chain = np.ascontiguousarray(slot.samples.swapaxes(0, 1), dtype=SAMPLE)
+        key, by_chain = (
+            ("samples", np.ascontiguousarray(slot.samples.swapaxes(0, 1), dtype=SAMPLE))
+            if slot.power_db is None
+            else ("power_db", np.ascontiguousarray(slot.power_db.T, dtype=POWER))
+        )
         for chain, samples in enumerate(by_chain):
             if slot.present is not None:
                 pilots = np.flatnonzero(slot.present[:, chain])
@@ -102,7 +108,7 @@ class ObservationEncoder:
             if slot.clipped is not None:
                 fields["clipped"] = [chain] if slot.clipped[chain] else []
             fields["chains"] = [chain]
-            fields["samples"] = samples.tobytes()
+            fields[key] = samples.tobytes()
             yield self._packer.pack(fields)
             fields.pop("events", None)
 
@@ -129,15 +135,14 @@ class ObservationDecoder:
                 f"{self._digest!r}; give both the same weights",
             )
         rows = self._rows(integers(get("pilots"), "pilots"), integers(get("chains"), "chains"))
-        data = typed(get("samples"), bytes, "samples")
-        if len(data) != rows.size_bytes:
-            raise WireError("shape", _wrong_size(len(data), rows))
+        is_power = get("samples") is None and "power_db" in fields
         observation = Observation(
             typed(get("run"), int, "run"),
             typed(get("slot"), int, "slot"),
             typed(get("t_ns"), int, "t_ns"),
             rows,
-            np.ndarray(rows.shape, SAMPLE, data),
+            _powers(get("power_db"), rows) if is_power else _samples(get("samples"), rows),
+            is_power=is_power,
         )
         if clipped := get("clipped"):
             observation.clipped = integers(clipped, "clipped")
@@ -180,11 +185,26 @@ def _span(indices: tuple[int, ...]) -> slice | None:
     return slice(start, stop) if indices == tuple(range(start, stop)) else None
 
 
-def _wrong_size(size_bytes: int, rows: Rows) -> str:
-    pilots, chains, _ = rows.shape
-    symbols, rest = divmod(size_bytes, pilots * chains * SAMPLE.itemsize)
-    found = "" if rest else f", which is shape {(pilots, chains, symbols)}"
-    return (
-        f"'samples' has {size_bytes} bytes{found}; expected {rows.size_bytes}, complex64 of shape "
-        f"(pilots, chains, symbols) = {rows.shape}"
-    )
+def _samples(value: object, rows: Rows) -> Complexes:
+    data = typed(value, bytes, "samples")
+    if len(data) != rows.size_bytes:
+        pilots, chains, _ = rows.shape
+        symbols, rest = divmod(len(data), pilots * chains * SAMPLE.itemsize)
+        found = "" if rest else f", which is shape {(pilots, chains, symbols)}"
+        raise WireError(
+            "shape",
+            f"'samples' has {len(data)} bytes{found}; expected {rows.size_bytes}, complex64 of "
+            f"shape (pilots, chains, symbols) = {rows.shape}",
+        )
+    return np.ndarray(rows.shape, SAMPLE, data)
+
+
+def _powers(value: object, rows: Rows) -> Reals:
+    data, shape = typed(value, bytes, "power_db"), rows.shape[:2]
+    if len(data) != (size_bytes := math.prod(shape) * POWER.itemsize):
+        raise WireError(
+            "shape",
+            f"'power_db' has {len(data)} bytes; expected {size_bytes}, float32 of shape "
+            f"(pilots, chains) = {shape}",
+        )
+    return np.ndarray(shape, POWER, data)

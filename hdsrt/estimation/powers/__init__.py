@@ -1,0 +1,1 @@
+"""Directions from the power of each beam alone. Start at ``method.py``."""

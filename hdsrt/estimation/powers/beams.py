@@ -1,0 +1,96 @@
+"""A codebook as a receiver of powers knows it: each row's response to any direction."""
+
+import itertools
+
+import numpy as np
+
+from hdsrt.errors import InputError
+from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.codebook import Codebook
+
+# The tables take 20 bytes for each point and row: 1.3 GB at this limit.
+MOST_ENTRIES = 1 << 26
+_STEERING_AT_ONCE = 1 << 20
+# Noise gains that differ by less than this share are taken as equal.
+_EQUAL_GAINS = 0.05
+
+
+class Beams:
+    """Responses are divided by the norm of their weights, so that all rows have equal noise.
+
+    Theta holds only the parameters that the array sees. ``whole`` puts the others back.
+
+    Attributes:
+        listening: (rows,), those with any weight.
+        noise_gain: (rows,), ``|w|^2``; 1 for a row without weights.
+        floors: (floors, rows), the shapes that the noise floor may have: that of noise at the
+            antennas and, where it differs, that of noise which enters after combining.
+        resolution: (parameters,), a beam's width from its peak to its first null.
+        points: (points, parameters), the search grid.
+        table: (points, rows), the response there; and its ``amplitude``, ``power`` and
+            ``power_squared``.
+    """
+
+    def __init__(self, codebook: Codebook) -> None:
+        self.manifold = manifold = codebook.panel
+        self.has_phase = manifold.has_phase
+        self._seen = np.flatnonzero([parameter.is_seen for parameter in manifold.parameters])
+        self._with_slopes = np.concatenate([[0], 1 + self._seen])
+        seen = [manifold.parameters[index] for index in self._seen]
+        self.dimensions = len(seen)
+        # A pattern of powers states the resolution of the power, which is half a beam's width.
+        self.resolution = np.array([p.resolution for p in seen]) * (1 if self.has_phase else 2)
+        self._period = np.array([min(parameter.period, 1e30) for parameter in seen])
+
+        gain = np.sum(np.abs(codebook.combiner) ** 2, axis=1)
+        self.listening = gain > 0
+        self.noise_gain: Reals = np.where(self.listening, gain, gain.max())
+        self._combiner = np.ascontiguousarray(codebook.combiner.T / np.sqrt(self.noise_gain))
+        self.floors = np.ones((1, codebook.rows))
+        if np.ptp(self.noise_gain) > _EQUAL_GAINS * gain.max():
+            self.floors = np.vstack([self.floors, self.noise_gain.mean() / self.noise_gain])
+
+        self.points = self._search_points()
+        if (entries := len(self.points) * codebook.rows) > MOST_ENTRIES:
+            raise InputError(
+                f"powers from a {manifold.description} with {codebook.rows} rows need search "
+                f"tables of {entries:,} entries, beyond the limit of {MOST_ENTRIES:,}"
+            )
+        self.table = self._tabulate()
+        self.amplitude = np.abs(self.table)
+        self.power = self.amplitude**2
+        self.power_squared = self.power**2
+
+    def at(self, theta: Reals) -> Complexes:
+        """The response, then its derivatives: (..., parameters) to (1 + parameters, ..., rows)."""
+        vectors = self.manifold.vectors_and_slopes(self.whole(theta))[self._with_slopes]
+        response: Complexes = vectors.reshape(-1, vectors.shape[-1]) @ self._combiner
+        return response.reshape(*vectors.shape[:-1], -1)
+
+    def apart(self, theta: Reals, other: Reals) -> Reals:
+        """``theta - other`` in beam widths, the short way round."""
+        apart = theta - other
+        widths: Reals = (apart - self._period * np.rint(apart / self._period)) / self.resolution
+        return widths
+
+    def whole(self, theta: Reals) -> Reals:
+        whole = np.zeros((*theta.shape[:-1], len(self.manifold.parameters)))
+        whole[..., self._seen] = theta
+        return whole
+
+    def whole_covariance(self, covariance: Reals) -> Reals:
+        whole = np.eye(len(self.manifold.parameters))
+        whole[np.ix_(self._seen, self._seen)] = covariance
+        return whole
+
+    def _search_points(self) -> Reals:
+        """Four to a beam width in each angle, since a power ripples twice as fast as a field."""
+        steps = [(-1 / 8, 1 / 8) if index < 2 and self.has_phase else (0,) for index in self._seen]
+        around = np.array(list(itertools.product(*steps))) * self.resolution
+        points: Reals = self.manifold.search_points()[:, None, self._seen] + around
+        return points.reshape(-1, self.dimensions)
+
+    def _tabulate(self) -> Complexes:
+        combiner, whole = self._combiner.astype(np.complex64), self.whole(self.points)
+        parts = np.array_split(whole, 1 + len(whole) * len(combiner) // _STEERING_AT_ONCE)
+        return np.vstack([self.manifold.vectors(p, dtype=np.complex64) @ combiner for p in parts])
