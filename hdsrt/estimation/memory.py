@@ -27,6 +27,15 @@ class LearntPhases:
 
 
 @dataclass(slots=True)
+class BandMemory:
+    """A wideband stream's count of slots, and its latest diagnosis with the slot of that."""
+
+    slots: int = 0
+    hint: Hint | None = None
+    diagnosed_at: float = -math.inf
+
+
+@dataclass(slots=True)
 class StreamMemory:
     """One transmitter's stream.
 
@@ -38,5 +47,6 @@ class StreamMemory:
     tracker: "Tracker"
     seeds: list[Theta] = field(default_factory=list)
     phases: LearntPhases = field(default_factory=LearntPhases)
+    band: BandMemory = field(default_factory=BandMemory)
     hint: Hint = "unknown"
     hint_age: float = math.inf
