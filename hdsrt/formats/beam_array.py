@@ -8,8 +8,9 @@ from typing import Literal
 import numpy as np
 
 from hdsrt.errors import InputError, warn
-from hdsrt.formats.capture import VERSION_KEY, scalar_in
+from hdsrt.formats.capture import VERSION_KEY
 from hdsrt.formats.containers import Container
+from hdsrt.formats.containers.values import scalar_in
 from hdsrt.formats.element_columns import phasors
 from hdsrt.formats.geometry_columns import stated_panel
 from hdsrt.formats.limits import check_codebook_size

@@ -14,7 +14,9 @@ from hdsrt.formats.array_keys import array_in, array_keys
 from hdsrt.formats.array_parts import NO_PARTS, ArrayParts
 from hdsrt.formats.atomic import created
 from hdsrt.formats.containers import Container, StoredArray, open_container, reading
+from hdsrt.formats.containers.single_slot import by_slot
 from hdsrt.formats.containers.values import optional_in, scalar_in
+from hdsrt.formats.misspelt_keys import warn_of_misspelt_keys
 from hdsrt.formats.recording import Recording, is_recording
 from hdsrt.formats.stored import Capture, StoredSlot
 from hdsrt.model.arrays import Complexes, Reals
@@ -112,7 +114,8 @@ class _ArrayCapture(Capture):
         with reading(self.path), open_container(self.path) as container:
             truth = _truth_in(container, self._slots)
             truths = itertools.repeat(None) if truth is None else _true_paths(truth, start, stop)
-            rows = itertools.chain.from_iterable(container.array("samples").blocks(start, stop))
+            stored = _samples_in(container, self.layout.codebook)
+            rows = itertools.chain.from_iterable(stored.blocks(start, stop))
             for number, (row, true_deg) in enumerate(zip(rows, truths, strict=False), start):
                 if row.dtype.kind != "c" and row.any():
                     raise InputError(f"samples must be complex (I + jQ), not real {row.dtype}")
@@ -126,6 +129,7 @@ def codebook_in(container: Container, given: ArrayParts = NO_PARTS) -> CodebookF
     version = scalar_in(container, VERSION_KEY)
     if version not in (None, VERSION):
         raise InputError(f"the file has format version {version:g}, and needs a newer hdsrt")
+    warn_of_misspelt_keys(container.names)
     codebook, slot_s = array_in(container, given), scalar_in(container, "slot_s")
     if slot_s is not None:
         limits.check_slot_length(slot_s)
@@ -142,8 +146,12 @@ def _pilot_in(container: Container) -> Complexes | None:
     return pilot
 
 
+def _samples_in(container: Container, codebook: Codebook) -> StoredArray:
+    return by_slot(container, "samples", (codebook.pilots, codebook.chains, None))
+
+
 def _slots_and_symbols(container: Container, book: CodebookFile) -> tuple[int, int]:
-    samples, codebook = container.array("samples"), book.codebook
+    samples, codebook = _samples_in(container, book.codebook), book.codebook
     shape = container.shape_of(samples, 4)
     if len(shape) == 4:
         _check_beams(codebook, shape[1], shape[2])
@@ -176,6 +184,8 @@ def _truth_in(container: Container, slots: int) -> StoredArray | None:
     truth = optional_in(container, "true_deg")
     if truth is None:
         return None
+    if slots == 1:
+        truth = by_slot(container, "true_deg", (None, 2))
     if len(truth.shape) != 3 or truth.shape[::2] != (slots, 2):
         raise InputError(f"true_deg has shape {truth.shape}, expected ({slots}, paths, 2)")
     if truth.shape[1] > limits.MOST_TRUE_PATHS:

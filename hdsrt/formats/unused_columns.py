@@ -64,5 +64,5 @@ def _kind_behind_typo(word: str) -> str | None:
 def _problem(name: str, kind: str, known: Sequence[str]) -> str:
     if namesakes := [each for each in known if each.rpartition("_")[0] == name]:
         return f"the unit of the column {name!r} is ambiguous; name it {' or '.join(namesakes)}"
-    alike = [each for each in known if _kind(each) == kind] or known
+    alike = [each for each in known if _kind(each) == kind and each != "phase_bits"] or known
     return f"the column {name!r} is not understood; use {' or '.join(alike)}"

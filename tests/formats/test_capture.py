@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from hdsrt.errors import InputError
+from hdsrt.errors import InputError, InputWarning
 from hdsrt.formats.capture import open_capture, read_codebook, write_codebook
 from hdsrt.formats.containers import flat, mat73
 from hdsrt.model.architectures import generate_codebook
@@ -66,6 +66,23 @@ def test_scalars_of_any_type(tmp_path, eight):
     assert (layout.codebook.panel, layout.slot_s) == (Panel(8, 8, 0.58), 0.001)
 
 
+@every_form
+@pytest.mark.parametrize("symbols", [1, 16])
+def test_a_single_slot_needs_no_axis_of_slots(tmp_path, form, symbols):
+    samples = ARRAYS["samples"][0, ..., :symbols]
+    path = save(tmp_path, ARRAYS | {"samples": samples, "true_deg": ANGLES_DEG}, form)
+    (slot,) = open_capture(path).slots()
+    np.testing.assert_array_equal(slot.samples, samples)
+    np.testing.assert_array_equal(slot.true_deg, ANGLES_DEG)
+
+
+@pytest.mark.parametrize("key", ["Spacing", "spaceing", "element_spacing_wl"])
+def test_a_misspelt_key_is_named(tmp_path, key):
+    arrays = {key if name == "spacing" else name: value for name, value in ARRAYS.items()}
+    with pytest.warns(InputWarning, match=f"'{key}' is not used; is it meant to be 'spacing'"):
+        open_capture(save(tmp_path, arrays))
+
+
 def test_other_keys_may_hold_anything(tmp_path):
     path = save(tmp_path, ARRAYS | {"notes": {"who": "me"}})
     assert len(open_capture(path)) == 7
@@ -93,7 +110,7 @@ def spoilt(value):
             {"samples": ARRAYS["samples"][:, :, :3]},
             "(7, 8, 3, 16), but weights of shape (8, 64, 4)",
         ),
-        ({"samples": ARRAYS["samples"][0]}, "need (slots, 8, 4, symbols)"),
+        ({"samples": ARRAYS["samples"][:, 0]}, "need (slots, 8, 4, symbols)"),
         ({"samples": ARRAYS["samples"][:0]}, "samples are empty"),
         ({"samples": ARRAYS["samples"] * 0}, "all zero"),
         ({"samples": ARRAYS["samples"].real}, "must be complex"),

@@ -59,3 +59,11 @@ def test_hdf5_s_heap_of_strings_is_never_read(tmp_path):
     assert b"GCOL" in path.read_bytes()
     path.write_bytes(path.read_bytes().replace(b"GCOL", b"XXXX"))
     assert read(path, "nx") == 8
+
+
+def test_an_hdf5_file_that_calls_itself_version_7_0():
+    path = BY_MATLAB / "testhdf5_7.4_GLNX86.mat"
+    if not path.exists():
+        pytest.skip("this SciPy was installed without its test data")
+    assert path.read_bytes().startswith(b"MATLAB 7.0")
+    np.testing.assert_allclose(read(path, "testdouble"), [np.arange(9) * np.pi / 4])

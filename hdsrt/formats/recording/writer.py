@@ -123,7 +123,9 @@ class Recorder:
         except OSError as error:
             self._cut_back()
             problem = f"{error.strerror}; the recording keeps its first {self.slots:,} slots"
-            raise OSError(error.errno, problem, str(self.data_path)) from error
+            # After a replacement that failed, this name belongs to the old recording again.
+            name = () if self._previous else (str(self.data_path),)
+            raise OSError(error.errno, problem, *name) from error
         self.slots += 1
 
     def _interleave(self, slot: Slot) -> list[int]:
