@@ -1,14 +1,17 @@
 """Tables that could be taken for something else: each is read right, or named."""
 
 import json
+import shutil
 import warnings
 
 import numpy as np
 import pytest
 
+from hdsrt.config import parse_config
 from hdsrt.errors import InputError, InputWarning
 from hdsrt.formats.beam_table import read_beam_table, write_beam_table
 from hdsrt.formats.calibration import read_calibration, read_element_gains
+from hdsrt.formats.capture import open_capture
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel
@@ -131,9 +134,15 @@ def test_a_spacing_that_is_assumed_is_named():
 
 
 @pytest.mark.parametrize("version", ["1", "1.0", 1.0])
-def test_a_version_may_be_text(table, version):
+def test_a_version_may_be_text(table, tmp_path, version):
     stored = json.loads((FIXTURES / "v1" / "calibration.json").read_text())
     assert len(read_calibration(table(json.dumps(stored | {"version": version}))).gains) == 2
+    assert parse_config(f"version = {json.dumps(version)}").array.nx == 32
+    stored = json.loads((FIXTURES / "v1" / "recording.sigmf-meta").read_text())
+    stored["global"]["hdsrt:setup"]["version"] = version
+    (tmp_path / "a.sigmf-meta").write_text(json.dumps(stored))
+    shutil.copy(FIXTURES / "v1" / "recording.sigmf-data", tmp_path / "a.sigmf-data")
+    assert len(open_capture(tmp_path / "a")) == 4
 
 
 def test_a_beam_table_keeps_the_places_of_an_irregular_array(tmp_path):

@@ -16,7 +16,7 @@ from hdsrt.formats.containers import reading
 from hdsrt.formats.documents import Document, parse_document
 from hdsrt.formats.limits import MOST_CHAINS
 from hdsrt.formats.recording.folders import Archive, Disk, Folder
-from hdsrt.formats.recording.metadata import DATA, META, Metadata, _mended, file_pair
+from hdsrt.formats.recording.metadata import DATA, META, Metadata, file_pair, parse_metadata
 
 COLLECTION = ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -69,7 +69,7 @@ def _dataset(folder: Folder, stem: Path) -> Dataset:
     # Its length first: a running recorder has by then described every slot that it holds.
     size, text = folder.size(data_path), folder.text(path)
     with reading(path):
-        metadata = parse_document(Metadata, _mended(text))
+        metadata = parse_metadata(text)
         if (name := metadata.header.dataset) is not None:
             if Path(name).name != name:
                 raise InputError("core:dataset must name a file beside this one")

@@ -20,10 +20,8 @@ from hdsrt.formats import limits
 from hdsrt.formats.array_keys import array_keys
 from hdsrt.formats.array_parts import ArrayParts
 from hdsrt.formats.calibration import Corrections
-from hdsrt.formats.containers import reading
 from hdsrt.formats.containers.base import Numbers
-from hdsrt.formats.documents import Document, parse_document
-from hdsrt.formats.text import read_text
+from hdsrt.formats.documents import Document, Version1, parse_document
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.geometry import Panel
@@ -36,10 +34,6 @@ CLOSING = "\n]}\n"
 
 Count = Annotated[int, Field(ge=1, le=limits.MOST_WEIGHTS)]
 Index = Annotated[int, Field(ge=0, lt=2**64)]
-
-
-def is_recording(path: Path) -> bool:
-    return path.suffix in (META, DATA) or (not path.exists() and file_pair(path)[0].exists())
 
 
 def file_pair(stem: Path) -> tuple[Path, Path]:
@@ -75,7 +69,7 @@ class Packed(Document):
 class Setup(Document):
     """The value of ``hdsrt:setup``: the array, and what the live service knew of it."""
 
-    version: Literal[1]
+    version: Version1
     array: str
     nx: Count | None = None
     nz: Count | None = None
@@ -189,10 +183,8 @@ class Metadata(Document):
     captures: tuple[Segment, ...] = Field((), fail_fast=True)
 
 
-def read_metadata(path: Path) -> Metadata:
-    text = read_text(path, most_bytes=limits.MOST_METADATA_BYTES)
-    with reading(path):
-        return parse_document(Metadata, _mended(text))
+def parse_metadata(text: str) -> Metadata:
+    return parse_document(Metadata, _mended(text))
 
 
 def _mended(text: str) -> str:
