@@ -12,6 +12,7 @@ from hdsrt.errors import InputError
 from hdsrt.model.arrays import Reals
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.directions import FieldOfView
+from hdsrt.model.geometry import Panel
 from hdsrt.model.whitening import Whitening
 
 REFERENCE_FIELD = FieldOfView((-60.0, 60.0), (-60.0, 60.0))
@@ -42,14 +43,15 @@ class Assessment:
 
     def __init__(self, codebook: Codebook, task: Task) -> None:
         self.codebook, self.task = codebook, task
-        panel, whitening = codebook.uniform_panel("a design"), Whitening.of(codebook)
+        panel, whitening = codebook.panel, Whitening.of(codebook)
         self.panel = panel
+        if not panel.has_phase:
+            raise InputError("a design predicts coherent accuracy, which powers alone cannot give")
         if max(map(abs, task.field.az_deg)) > (most := panel.most_az_deg):
             raise InputError(f"for a {panel.description}, az_deg must rise within +-{most:g}")
         self._rank = whitening.rank
-        self._combiner = whitening.apply(codebook.combiner).reshape(-1, panel.nz, panel.nx)
+        self._combiner = whitening.apply(codebook.combiner)
         self._az_deg, self._el_deg = angle_grid(panel, task.field)
-        self._cycles = panel.cycles(self._az_deg, self._el_deg[:, None])
 
     def predict(self, az_deg: Reals, el_deg: Reals) -> Prediction:
         energy = self.task.streams * 10 ** (self.task.snr_db / 10)
@@ -62,7 +64,8 @@ class Assessment:
 
     @cached_property
     def sidelobe_db(self) -> float:
-        return worst_sidelobe_db(self.panel, self._combiner, self._cycles)
+        angles_deg = np.stack(np.meshgrid(self._az_deg, self._el_deg), axis=-1)
+        return worst_sidelobe_db(self.panel, self._combiner, angles_deg)
 
     @cached_property
     def threshold_snr_db(self) -> float:
@@ -81,16 +84,20 @@ class Assessment:
 
     def warnings(self) -> list[str]:
         panel, found = self.panel, []
-        widest = widest_spacing(panel, self._cycles)
-        if panel.spacing >= widest:
-            found.append(
-                f"grating lobes: directions within the field of view look identical at a spacing "
-                f"of {panel.spacing:g}; keep it below {widest:.2f} wavelengths, or narrow the field"
-            )
+        remedy = "add pilots or chains, narrow the field, or fill the array's gaps"
+        if isinstance(panel, Panel):
+            remedy = "add pilots or chains"
+            widest = widest_spacing(panel, panel.cycles(self._az_deg, self._el_deg[:, None]))
+            if panel.spacing >= widest:
+                found.append(
+                    "grating lobes: directions within the field of view look identical at a "
+                    f"spacing of {panel.spacing:g}; keep it below {widest:.2f} wavelengths, or "
+                    "narrow the field"
+                )
         if self.sidelobe_db > HIGHEST_SIDELOBE_DB:
             found.append(
                 f"ambiguous codebook: a sidelobe reaches {self.sidelobe_db:.1f} dB, so a path can "
-                "be placed far from where it is; add pilots or chains"
+                f"be placed far from where it is; {remedy}"
             )
         if self.task.snr_db < self.threshold_snr_db:
             found.append(
@@ -99,6 +106,7 @@ class Assessment:
             )
         if math.isinf(self.prediction.worst_deg):
             found.append(
-                "no finite bound: the field of view reaches 90 degrees, or there are too few rows"
+                "no finite bound: the field of view reaches a flat array's own plane, or there are "
+                "too few rows"
             )
         return found

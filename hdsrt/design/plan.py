@@ -10,10 +10,14 @@ from hdsrt.config.tables import GENERATOR_KEYS, PANEL_KEYS
 from hdsrt.design.assessment import REFERENCE_FIELD, Task
 from hdsrt.errors import InputError
 from hdsrt.formats import limits
+from hdsrt.formats.array_files import read_positions
+from hdsrt.formats.array_parts import ArrayParts
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.geometry import Panel
+from hdsrt.model.manifold import Manifold
+from hdsrt.model.measured.array import MeasuredArray
 
 MOST_PILOTS = 256
 
@@ -23,7 +27,7 @@ class Plan:
     """A task, and where codebooks for it come from.
 
     Attributes:
-        source: the codebook of a file, or the [array] keys that generate one.
+        source: the codebook of a file, or the arguments that generate one.
     """
 
     task: Task
@@ -34,15 +38,14 @@ class Plan:
         if isinstance(self.source, Codebook):
             return Codebook(self.source.panel, self.source.weights[: changes.get("pilots")])
         keys = {**self.source, **changes}
-        panel = Panel(keys.pop("nx"), keys.pop("nz"), keys.pop("spacing"))
-        limits.check_codebook_size(keys["pilots"], panel.elements, keys["chains"])
-        return generate_codebook(panel, **keys)
+        limits.check_codebook_size(keys["pilots"], keys["panel"].elements, keys["chains"])
+        return generate_codebook(**keys)
 
     @property
     def most_pilots(self) -> int:
         if isinstance(self.source, Codebook):
             return self.source.pilots
-        chains, elements = self.source["chains"], self.source["nx"] * self.source["nz"]
+        chains, elements = self.source["chains"], self.source["panel"].elements
         rows = min(limits.MOST_ROWS, limits.MOST_WEIGHTS // elements)
         return int(min(MOST_PILOTS, rows // chains))
 
@@ -59,7 +62,7 @@ def make_plan(
     """None, here and in ``array_flags``, leaves the config's value, or the reference setting's."""
     config = parse_config("") if config_path is None else load_config(config_path)
     layout, table = config.layout(), config.estimator.field_of_view
-    field = REFERENCE_FIELD if table is None else table.build()
+    field = _default_field(layout.codebook.panel) if table is None else table.build()
     field = FieldOfView(
         field.az_deg if az_limit_deg is None else (-az_limit_deg, az_limit_deg),
         field.el_deg if el_limit_deg is None else (-el_limit_deg, el_limit_deg),
@@ -67,9 +70,26 @@ def make_plan(
     task = Task(snr_db, layout.streams if symbols is None else symbols, field)
 
     given = {key: value for key, value in array_flags.items() if value is not None}
-    if config.array.codebook is None:
-        return Plan(task, config.array.model_dump(include=PANEL_KEYS | GENERATOR_KEYS) | given)
+    if config.array.codebook is None and not ArrayParts.of(layout.codebook).has_beams:
+        keys = config.array.model_dump(include=PANEL_KEYS | GENERATOR_KEYS) | given
+        shape, panel = {key: keys.pop(key) for key in PANEL_KEYS}, layout.codebook.panel
+        if "positions" in keys:
+            panel = read_positions(keys.pop("positions"), layout.carrier_hz)
+        if isinstance(panel, Panel):
+            panel = Panel(**shape)
+        elif unused := PANEL_KEYS & given.keys():
+            raise InputError(f"--{min(unused)} cannot change a {panel.description}")
+        return Plan(task, keys | {"panel": panel})
     if given:
         flags = ", ".join("--" + key.replace("_", "-") for key in given)
         raise InputError(f"{config_path} names a codebook file, which {flags} cannot change")
     return Plan(task, layout.codebook)
+
+
+def _default_field(manifold: Manifold) -> FieldOfView:
+    """The reference setting's field of view, or all that a pattern was measured over."""
+    limits_deg = [REFERENCE_FIELD.az_deg, REFERENCE_FIELD.el_deg]
+    if isinstance(manifold, MeasuredArray):
+        for axis in manifold.pattern.swept:
+            limits_deg[axis] = manifold.limits_deg(axis)
+    return FieldOfView(*limits_deg)

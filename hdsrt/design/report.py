@@ -12,6 +12,7 @@ from hdsrt.design.assessment import Assessment
 from hdsrt.design.study import Design
 from hdsrt.formats.pictures import new_picture
 from hdsrt.model.arrays import Reals
+from hdsrt.model.geometry import Panel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,8 +88,11 @@ def as_map(assessment: Assessment) -> "Figure":
 
 def _heading(assessment: Assessment) -> str:
     codebook, task, panel = assessment.codebook, assessment.task, assessment.panel
+    array = panel.description
+    if isinstance(panel, Panel):
+        array = f"{panel.nx}x{panel.nz} at {panel.spacing:g} wavelengths"
     return (
-        f"{panel.nx}x{panel.nz} at {panel.spacing:g} wavelengths, {codebook.chains} chains, "
+        f"{array}, {codebook.chains} chains, "
         f"{codebook.pilots} pilots, {task.streams} symbols, one path at {task.snr_db:g} dB"
     )
 

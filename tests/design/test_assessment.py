@@ -10,17 +10,26 @@ from hdsrt.model.codebook import Codebook
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
+from hdsrt.model.positions import Positions
 from hdsrt.simulation.channel import Receiver
 from hdsrt.simulation.scenes import random_scene, scene_at
+from tests.support.arrays import circle_positions, grid_positions, tile_positions
 
 SMALL = Panel(12, 8)
+CLOUD = np.random.default_rng(0).uniform(-1, 1, (12, 3))
 
 
 def small(pilots=12, seed=0):
     return generate_codebook(SMALL, chains=4, pilots=pilots, seed=seed)
 
 
-@pytest.mark.parametrize("panel", [SMALL, Panel(6, 8, 0.9), Panel(24, 1), Panel(1, 24)])
+@pytest.mark.parametrize(
+    "panel",
+    [
+        *(SMALL, Panel(6, 8, 0.9), Panel(24, 1), Panel(1, 24)),
+        *map(Positions, (circle_positions(12, 1), grid_positions(8, 1), CLOUD)),
+    ],
+)
 def test_the_map_is_the_bound_in_each_direction(panel):
     codebook, rng = generate_codebook(panel, chains=4, pilots=5), np.random.default_rng(0)
     prediction = Assessment(codebook, Task(7.0, 16)).prediction
@@ -48,6 +57,15 @@ def test_the_estimator_reaches_the_prediction_from_the_threshold_up(streams):
 def test_the_sidelobe_of_a_digital_array_is_that_of_a_uniform_aperture():
     codebook = Codebook(Panel(16, 16), np.eye(256)[None])
     assert Assessment(codebook, Task()).sidelobe_db == pytest.approx(-13.2, abs=0.6)
+
+
+def test_the_sidelobe_of_tiles_is_the_fringe_between_them():
+    codebook = Codebook(Positions(tile_positions(3, 4)), np.eye(36)[None])
+    cosines = np.linspace(1 / 8, 1, 1000)
+    along = np.exp(2j * np.pi * np.outer(cosines, [0, 0.5, 1, 4, 4.5, 5])).mean(axis=1)
+    task = Task(field=FieldOfView((-30, 30), (-30, 30)))
+    wanted_db = 20 * np.log10(abs(along).max())
+    assert Assessment(codebook, task).sidelobe_db == pytest.approx(wanted_db, abs=0.2)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,9 @@ def command(
     nx: Annotated[int | None, Option(help="Elements across.")] = None,
     nz: Annotated[int | None, Option(help="Elements up; 1 for a line.")] = None,
     spacing: Annotated[float | None, Option(help="Between elements, in wavelengths.")] = None,
+    positions: Annotated[
+        Path | None, Option(metavar="FILE", help="Element positions, in place of those three.")
+    ] = None,
     chains: Annotated[int | None, Option(help="RF chains.")] = None,
     pilots: Annotated[int | None, Option(help="Beam settings in a slot.")] = None,
     symbols: Annotated[int | None, Option(help="De-spread symbols in a pilot.")] = None,
@@ -57,6 +60,7 @@ def command(
         "nx": nx,
         "nz": nz,
         "spacing": spacing,
+        "positions": positions,
         "chains": chains,
         "pilots": pilots,
         "architecture": architecture,

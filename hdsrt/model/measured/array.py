@@ -126,6 +126,10 @@ class MeasuredArray(Manifold):
         az_error_deg, el_error_deg = self._errors_deg[nearest].tolist()
         return az_error_deg, el_error_deg
 
+    def limits_deg(self, axis: int) -> tuple[float, float]:
+        """The lowest and highest azimuth (0) or elevation (1) of the table."""
+        return float(self._coverage.least_deg[axis]), float(self._coverage.most_deg[axis])
+
     def _covered(self, theta: Theta) -> tuple[Theta, float]:
         """The nearest parameters within the table, and how many degrees away they are."""
         direction = _unit_vector(theta[0], theta[1])

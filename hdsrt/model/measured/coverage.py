@@ -31,9 +31,9 @@ class Coverage:
         # The shortest way between two directions leaves their elevation, so the table's limits are
         # kept apart. Those of azimuth mean nothing in a table that goes round the back.
         angles_deg = vector_angles_deg(directions)
-        self._least_deg, self._most_deg = angles_deg.min(axis=0), angles_deg.max(axis=0)
-        if self._most_deg[0] - self._least_deg[0] > _ALL_ROUND_DEG:
-            self._least_deg[0], self._most_deg[0] = -180, 180
+        self.least_deg, self.most_deg = angles_deg.min(axis=0), angles_deg.max(axis=0)
+        if self.most_deg[0] - self.least_deg[0] > _ALL_ROUND_DEG:
+            self.least_deg[0], self.most_deg[0] = -180, 180
 
     def may_hold(self, directions: Reals) -> Bools:
         """Whether each of the unit vectors (count, 3) has any measured direction near it."""
@@ -47,7 +47,7 @@ class Coverage:
         around = self._directions[near].T
         shares, distance = scipy.optimize.nnls(around, direction)
         angles_deg = vector_angles_deg(around @ shares if shares.any() else around[:, 0])
-        within_deg = angles_deg.clip(self._least_deg, self._most_deg)
+        within_deg = angles_deg.clip(self.least_deg, self.most_deg)
         if distance < 1e-9 and (within_deg == angles_deg).all():
             return direction
         return unit_vectors(within_deg)
