@@ -13,6 +13,7 @@ from hdsrt.model.layout import Layout
 from hdsrt.simulation.impairments import PERFECT, Impairments
 from hdsrt.simulation.motion import REFERENCE_PATHS, Motion, MovingPath, MovingPaths
 from hdsrt.simulation.stream import Simulation
+from hdsrt.simulation.turns import InTurn
 from hdsrt_drivers.pacing import sleep_until
 
 # How long slots wait for a slow reader before they are lost, as in a radio's receive buffer.
@@ -43,9 +44,12 @@ class SimulatedOptions(DriverOptions):
     seed: int = Field(0, ge=0)
 
     @model_validator(mode="after")
-    def _has_one_source(self) -> Self:
+    def _has_one_scene(self) -> Self:
         if self.path_list is not None and self.paths != REFERENCE_PATHS:
             raise ValueError("give either paths or path_list, not both")
+        named = [path.source for path in self.paths if path.source is not None]
+        if len(named) not in (0, len(self.paths)) or any(abs(each) >= 2**63 for each in named):
+            raise ValueError("give every path a source, a 64-bit integer, or give none")
         return self
 
 
@@ -57,7 +61,11 @@ class SimulatedDriver(Driver[SimulatedOptions]):
     def __init__(self, layout: Layout, options: SimulatedOptions, directory: Path) -> None:
         super().__init__(layout, options, directory)
         motion = _motion(options, directory)
-        self._simulation = Simulation(layout, motion, options.impairments, options.seed)
+        owners = [path.source for path in options.paths if path.source is not None]
+        self._turns = InTurn(motion, owners, layout.slot_s) if owners else None
+        self._simulation = Simulation(
+            layout, self._turns or motion, options.impairments, options.seed
+        )
 
     def slots(self, stop: Event) -> Iterator[Slot]:
         simulation, slot_s = self._simulation, self.layout.slot_s
@@ -71,6 +79,7 @@ class SimulatedDriver(Driver[SimulatedOptions]):
                 start_ns + round(number * slot_s * 1e9),
                 simulation.observe(number),
                 true_deg=simulation.scene(number).angles_deg,
+                source=None if self._turns is None else self._turns.source(number),
             )
             if self.options.paced:
                 sleep_until(start_s + number * slot_s, stop)

@@ -60,3 +60,6 @@ def main() -> None:
     except (InputError, OSError) as error:
         print(f"hdsrt: {error}", file=sys.stderr)
         sys.exit(2)
+    except MemoryError as error:
+        print(f"hdsrt: out of memory; raise the limit, or ask for less. {error}", file=sys.stderr)
+        sys.exit(2)

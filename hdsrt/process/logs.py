@@ -46,8 +46,8 @@ class LimitedLog:
     Events that differ in ``reason`` are limited apart; both come from a fixed set.
     """
 
-    def __init__(self, array: str) -> None:
-        self._log = structlog.get_logger(array=array)
+    def __init__(self, array: str | None = None) -> None:
+        self._log = structlog.get_logger() if array is None else structlog.get_logger(array=array)
         self._next_s: dict[tuple[str, object], float] = {}
         self._left_out: dict[tuple[str, object], int] = {}
 

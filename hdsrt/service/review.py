@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from hdsrt.config import Config
 from hdsrt.errors import InputError
+from hdsrt.service.memory import check_memory
 from hdsrt.transport import sockets
 
 _DRIVER_KEYS = {"service_public", "driver_secret"}
@@ -11,6 +12,7 @@ _DRIVER_KEYS = {"service_public", "driver_secret"}
 
 def check_config(config: Config) -> list[str]:
     """Build all that the config describes, and return a summary; or raise every problem at once."""
+    needed_bytes = check_memory(config)
     layout, given = config.layout(), config.security.model_fields_set
     steps: list[Callable[[], object]] = [config.build_estimator, config.build_driver]
     # A file may be for the service's machine alone, or for the driver's.
@@ -34,6 +36,7 @@ def check_config(config: Config) -> list[str]:
         f"slot       {codebook.pilots} pilots, {codebook.chains} chains, {layout.symbols} symbols, "
         f"every {layout.slot_s * 1e3:g} ms",
         f"estimator  {config.estimator.method}, paths {config.estimator.paths}",
+        f"memory     about {needed_bytes / 1e9:.1f} GB for the service",
         f"driver     {config.driver.kind}",
         f"service    observations {table.observations}, updates {table.updates}, "
         f"metrics {table.metrics}",

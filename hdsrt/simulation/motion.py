@@ -80,6 +80,7 @@ class MovingPath:
         loss_db: how far it lies below the scene's SNR.
         delay_s: its delay, which only a band of subcarriers shows.
         range_m: from the array's centre to its source; without it, a plane wave.
+        source: the transmitter that it comes from, where several take turns.
     """
 
     az_deg: float
@@ -94,6 +95,7 @@ class MovingPath:
     blockages: tuple[Blockage, ...] = ()
     delay_s: float = 0.0
     range_m: float | None = None
+    source: int | None = None
 
     def __post_init__(self) -> None:
         if not (abs(self.az_deg) <= 180 and abs(self.el_deg) <= 90):

@@ -2,6 +2,7 @@
 
 import os
 import re
+import stat
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from hdsrt.errors import InputError
+from hdsrt.errors import InputError, warn
 from hdsrt.formats.text import read_text
 
 PUBLIC_SUFFIX, SECRET_SUFFIX = ".key", ".key_secret"
@@ -57,7 +58,12 @@ def read_public_key(path: Path) -> bytes:
 
 
 def read_secret_key(path: Path) -> bytes:
-    return _read_key(path, "secret-key", SECRET_SUFFIX)
+    secret = _read_key(path, "secret-key", SECRET_SUFFIX)
+    # systemd guards a credential by an access list, which shows as the group's bits.
+    is_guarded = os.name != "posix" or str(path.parent) == os.environ.get("CREDENTIALS_DIRECTORY")
+    if not is_guarded and path.stat().st_mode & (stat.S_IRGRP | stat.S_IROTH):
+        warn(f"INSECURE: other users can read the secret key {path}; run chmod 600 on it")
+    return secret
 
 
 def read_public_keys(paths: Iterable[Path]) -> frozenset[bytes]:

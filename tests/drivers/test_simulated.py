@@ -116,3 +116,12 @@ def test_the_example_configs_run(name):
 def test_mistakes_are_named(options, cause):
     with pytest.raises(InputError, match=cause):
         driver(options)
+
+
+def test_sources_take_turns_each_with_its_own_paths():
+    paths = "[{az_deg = 5, source = 7}, {az_deg = -20, source = 2}, {az_deg = 40, source = 7}]"
+    slots = list(driver(f"paced = false\nslots = 40\npaths = {paths}").slots(Event()))
+    heard = [(slot.source, slot.true_deg[:, 0].round().tolist()) for slot in slots]
+    assert heard == [(2, [-20]), (7, [5, 40])] * 20
+    with pytest.raises(InputError, match="every path a source"):
+        driver("paths = [{az_deg = 5, source = 7}, {az_deg = 9}]")

@@ -13,8 +13,10 @@ def command(
     with StopSignals() as signals:
         from hdsrt.config import load_config
         from hdsrt.process.logs import configure_logs
+        from hdsrt.service.memory import check_memory
         from hdsrt.service.server import serve
 
         loaded = load_config(config)
         configure_logs(loaded.service.log_level)
+        check_memory(loaded)
         serve(loaded, signals.stop, on_ready=lambda _: signals.started())
