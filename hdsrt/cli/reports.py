@@ -9,7 +9,7 @@ from typing import Any, TextIO, TypeVar
 
 import numpy as np
 
-from hdsrt.estimation.results import Path, Track
+from hdsrt.estimation.results import WARNINGS, Path, StreamWarning, Track
 from hdsrt.estimation.scoring import MISS_DEG, angles_of, match
 from hdsrt.model.arrays import Reals
 from hdsrt.transport.wire import Update
@@ -78,6 +78,8 @@ class Table:
 
     def add(self, update: Update, true_deg: Reals | None) -> None:
         formats = self._formats if true_deg is None else self._formats | {"error_deg": ".3f"}
+        if update.source is not None:
+            formats = formats | {"source": "d"}
         if self._run is None:
             self._line("slot", "status", "", list(formats))
         elif update.run != self._run:
@@ -105,10 +107,14 @@ class Summary:
         self._statuses: Counter[str] = Counter()
         self._hints: Counter[str] = Counter()
         self._strongest_errors_deg = array("f")
-        self._true_paths = self._found = 0
+        self._warnings: set[StreamWarning] = set()
+        self._true_paths = self._found = self._clipped = 0
 
     def add(self, update: Update, true_deg: Reals | None) -> None:
         self._statuses[update.status] += 1
+        self._clipped += bool(update.clipped)
+        if update.warning is not None:
+            self._warnings.add(update.warning)
         if update.hint not in (None, "unknown"):
             self._hints[str(update.hint)] += 1
         if true_deg is not None and len(true_deg):
@@ -122,6 +128,9 @@ class Summary:
         if self._hints:
             hint = self._hints.most_common(1)[0][0]
             lines.append(f"Likely cause of poor_fit: {hint}{_REMEDIES.get(hint, '')}.")
+        if self._clipped:
+            lines.append(f"Warning: samples reach full scale in {self._clipped:,} slots.")
+        lines += [f"Warning: {WARNINGS[warning]}" for warning in sorted(self._warnings)]
         if errors_deg := self._strongest_errors_deg:
             lines.append(
                 f"Error of the strongest path: median {np.median(errors_deg):.3f} degrees, "

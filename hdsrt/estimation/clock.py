@@ -26,6 +26,13 @@ class SlotClock:
     or they are in another unit. A pause or a step back is always believed.
     """
 
+    # Sums over the steps since the stamps were first distrusted, and the longest of those steps.
+    _slots: float
+    _steps: float
+    _short_steps: float
+    _total_ns: float
+    _longest_ns: float
+
     def __init__(self, slot_s: float) -> None:
         self._slot_ns = slot_s * 1e9
         self._last: tuple[int, int] | None = None

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from hdsrt.config import Config
 from hdsrt.errors import InputError
+from hdsrt.formats.limits import MOST_WEIGHTS
 from hdsrt.model.manifold import POINTS_PER_RESOLUTION
 from hdsrt.service.assembler import capacity_for
 from hdsrt.transport.wire.observations import slot_bytes
@@ -23,7 +24,8 @@ def check_memory(config: Config) -> float:
     table = config.array
     if table.codebook is None:  # Generating a codebook can itself be too much.
         weights = table.nx * table.nz * table.pilots * table.chains
-        _require(config, _estimator_bytes(weights, POINTS_PER_RESOLUTION**2 * weights))
+        if weights <= MOST_WEIGHTS:  # No memory helps beyond it, and the layout says so.
+            _require(config, _estimator_bytes(weights, POINTS_PER_RESOLUTION**2 * weights))
     layout = config.layout()
     codebook, manifold = layout.codebook, layout.codebook.panel
     cells = max(len(manifold.search_points()), POINTS_PER_RESOLUTION**2 * manifold.elements)

@@ -17,7 +17,7 @@ class InTurn:
     """
 
     def __init__(self, motion: Motion, owners: Sequence[int], slot_s: float) -> None:
-        self.duration_s = motion.duration_s
+        self.duration_s, self.is_near = motion.duration_s, motion.is_near
         self._motion, self._slot_s = motion, slot_s
         self._sources, self._turn_of_path = np.unique(owners, return_inverse=True)
 
