@@ -31,5 +31,8 @@ def load_frame(path: Path, sample_rate_hz: float | None) -> "Frame":
             f"--sample-rate-hz differs from the {configured_hz:.12g} in {path}; the frame's "
             "sizes depend on the rate, so both ends need the same"
         )
-    settings = getattr(options, "frame", FrameSettings())
-    return Frame.of(config.layout(), settings, configured_hz or sample_rate_hz or 0.0)
+    rate_hz = configured_hz or sample_rate_hz or 0.0
+    if lay_out_burst := getattr(options, "burst_frame", None):
+        burst: Frame = lay_out_burst(config.layout(), rate_hz)
+        return burst
+    return Frame.of(config.layout(), getattr(options, "frame", FrameSettings()), rate_hz)

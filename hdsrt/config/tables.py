@@ -183,3 +183,13 @@ class Tables(Table):
     service: ServiceTable = Field(default_factory=ServiceTable)
     driver: DriverTable = Field(default_factory=DriverTable)
     security: SecurityTable = Field(default_factory=SecurityTable)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bursts_have_unknown_phases(cls, tables: Any) -> Any:
+        """Each burst has a carrier phase of its own, so no config should have to say so."""
+        match tables:
+            case {"driver": {"kind": "burst"}} if isinstance(tables.get("estimator", {}), dict):
+                estimator = {"unknown_phase": "pilot", **tables.get("estimator", {})}
+                return {**tables, "estimator": estimator}
+        return tables

@@ -8,14 +8,18 @@ are heard through the same beam, so the phase between them is the carrier's alon
 is silent in the quiet part, so what is heard there is DC and noise.
 
 Each part but the last is a *dwell*: a lead that is discarded, the symbols, and a tail.
+Where the layout has a band, a pilot's symbols are one OFDM symbol with a cyclic prefix.
+
+A *burst* is a frame with one pilot, which is heard through one beam from end to end.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 from hdsrt.errors import InputError
+from hdsrt.frontend.subcarriers import Subcarriers
 from hdsrt.model.layout import Layout
 
 # A shorter marker cannot be told from a chance likeness in the pilots.
@@ -37,6 +41,7 @@ class FrameSettings:
     quiet_symbols: int = 16
     max_carrier_offset_hz: float = 50e3
     full_scale: float = 1.0
+    prefix_share: float = 0.25
 
     def __post_init__(self) -> None:
         markers = self.preamble_symbols
@@ -59,6 +64,7 @@ class FrameSettings:
             ("slack_s", 0 <= self.slack_s <= 1, "from 0 to 1"),
             ("quiet_symbols", self.quiet_symbols >= 0, "at least 0"),
             ("max_carrier_offset_hz", self.max_carrier_offset_hz >= 0, "at least 0"),
+            ("prefix_share", 0 <= self.prefix_share <= 1, "from 0 to 1"),
             ("full_scale", self.full_scale > 0, "above 0"),
         ):
             if not holds:
@@ -72,6 +78,8 @@ class Frame:
     Attributes:
         settle: how long the analog beam takes to change.
         slack: how early or late it may change without touching a pilot.
+        is_burst: whether it holds one pilot, and not all of a slot's.
+        subcarriers: on which the pilots are sent; None for rectangular symbols.
     """
 
     layout: Layout
@@ -81,6 +89,8 @@ class Frame:
     samples_per_symbol: int
     settle: int
     slack: int
+    subcarriers: Subcarriers | None = None
+    is_burst: bool = False
 
     @classmethod
     def of(cls, layout: Layout, settings: FrameSettings, sample_rate_hz: float) -> "Frame":
@@ -95,14 +105,19 @@ class Frame:
         settle = _whole_samples(settings.settle_s * sample_rate_hz)
         slack = _whole_samples(settings.slack_s * sample_rate_hz)
 
-        def sized(samples_per_symbol: int) -> "Frame":
-            return cls(
-                layout, settings, sample_rate_hz, slot_samples, samples_per_symbol, settle, slack
-            )
+        band = layout.band
+        subcarriers = None if band is None else Subcarriers.for_band(band, sample_rate_hz)
 
-        guards = sized(0).length
-        longest = (slot_samples - guards) // (sized(1).length - guards)
-        frame = sized(settings.samples_per_symbol or max(longest, 1))
+        def sized(samples_per_symbol: int) -> "Frame":
+            sizes = slot_samples, samples_per_symbol, settle, slack
+            return cls(layout, settings, sample_rate_hz, *sizes, subcarriers)
+
+        if subcarriers is None:
+            guards = sized(0).length
+            default = max((slot_samples - guards) // (sized(1).length - guards), 1)
+        else:
+            default = _marker_samples_per_symbol(subcarriers)
+        frame = sized(settings.samples_per_symbol or default)
         if frame.length > slot_samples:
             raise InputError(
                 f"the frame takes {frame.length} samples at {frame.samples_per_symbol} per symbol, "
@@ -110,6 +125,33 @@ class Frame:
                 "symbols, samples_per_symbol or settle_s"
             )
         return frame
+
+    @classmethod
+    def of_burst(cls, layout: Layout, settings: FrameSettings, sample_rate_hz: float) -> "Frame":
+        """Lay out a burst, which is as short as it can be whatever ``slot_s`` is."""
+        per_symbol = settings.samples_per_symbol or 2
+        if layout.band is not None:
+            subcarriers = Subcarriers.for_band(layout.band, sample_rate_hz)
+            per_symbol = settings.samples_per_symbol or _marker_samples_per_symbol(subcarriers)
+        else:
+            subcarriers = Subcarriers.for_sequence(layout.symbols, per_symbol)
+        # The beam has settled before a burst begins; the slack keeps its parts from touching.
+        sizes = 0, per_symbol, 0, per_symbol
+        frame = cls(layout, settings, sample_rate_hz, *sizes, subcarriers, is_burst=True)
+        if 2 * frame.length > MOST_SLOT_SAMPLES:
+            raise InputError(
+                f"a burst needs {2 * frame.length:,} samples, but may have {MOST_SLOT_SAMPLES:,}"
+            )
+        return replace(frame, slot_samples=frame.length)
+
+    @property
+    def pilots(self) -> int:
+        return 1 if self.is_burst else self.layout.codebook.pilots
+
+    @property
+    def oversampling(self) -> float:
+        """By how much white noise is stronger in a sample than in a pilot's symbol."""
+        return self.subcarriers.oversampling if self.subcarriers else self.samples_per_symbol
 
     @cached_property
     def lead(self) -> int:
@@ -121,8 +163,29 @@ class Frame:
         return self.lead + symbols * self.samples_per_symbol + self.slack if symbols else 0
 
     @cached_property
+    def prefix(self) -> int:
+        """The cyclic prefix of a pilot on subcarriers."""
+        size = self.subcarriers.size if self.subcarriers else 0
+        return _whole_samples(self.settings.prefix_share * size)
+
+    @cached_property
+    def pilot_lead(self) -> int:
+        """From the start of a pilot's dwell to the samples that are used.
+
+        A quarter of the prefix is kept for paths that come before the one that set the timing.
+        """
+        return self.lead + self.prefix - self.prefix // 4
+
+    @cached_property
     def pilot_dwell(self) -> int:
-        return self.dwell(self.layout.symbols)
+        if self.subcarriers is None:
+            return self.dwell(self.layout.symbols)
+        return self.lead + self.prefix + self.subcarriers.size + self.slack
+
+    @cached_property
+    def quiet(self) -> slice:
+        """The samples that hold DC and noise alone."""
+        return slice(self.lead, self.preamble_at - self.slack)
 
     @cached_property
     def preamble_at(self) -> int:
@@ -134,7 +197,7 @@ class Frame:
 
     @cached_property
     def postamble_at(self) -> int:
-        return self.pilots_at + self.layout.codebook.pilots * self.pilot_dwell
+        return self.pilots_at + self.pilots * self.pilot_dwell
 
     @cached_property
     def length(self) -> int:
@@ -145,6 +208,13 @@ class Frame:
     def _margin(self) -> int:
         """Room at either end, in which to look for a marker that comes early or late."""
         return self.samples_per_symbol if self.settings.preamble_symbols else 0
+
+
+def _marker_samples_per_symbol(subcarriers: Subcarriers) -> int:
+    """Two delay cells, so that chains whose delays differ by a cell still share one peak."""
+    return _whole_samples(
+        2 * subcarriers.size / float(subcarriers.bins.max() - subcarriers.bins.min() + 1)
+    )
 
 
 def _whole_samples(samples: float) -> int:

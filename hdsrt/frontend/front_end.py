@@ -8,11 +8,13 @@ import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.frontend.frame import Frame
+from hdsrt.frontend.levels import LARGEST_SAMPLE, clipped_chains, peaks
 from hdsrt.frontend.loops import Carrier, Timing
 from hdsrt.frontend.markers import Markers
 from hdsrt.frontend.symbols import integrate
+from hdsrt.frontend.waveform import symbols_of
 from hdsrt.frontend.window import Window
-from hdsrt.model.arrays import Bools, Complexes, Reals
+from hdsrt.model.arrays import Bools, Complexes
 
 # A search costs more than a slot lasts, so after a few in vain most slots are passed over.
 _PROMPT_SEARCHES, _SEARCH_EVERY_SLOTS = 2, 8
@@ -21,10 +23,6 @@ _SILENT_AFTER_SEARCHES = 2
 # Markers that score less than this share of the last ones may be pilots that resemble them.
 _FADE = 1 / 3
 _DC_MEMORY_SLOTS = 16
-# Converters stop a step short of full scale, and a radio's filters round off what they clipped.
-_CLIP_LEVEL = 0.98
-# Sums of squares of larger samples overflow single precision.
-_LARGEST_SAMPLE = 1e12
 # A longer jump is a clock that was set, and too long for the timing's floats to bridge.
 _LONGEST_GAP = 1 << 40
 
@@ -158,7 +156,7 @@ class FrontEnd:
         assert self._markers is not None
         frame, iq, first = self.frame, self._window.samples, self._window.start
         empty_searches, self._empty_searches = self._empty_searches, 0
-        if not _peaks(iq).max() < _LARGEST_SAMPLE:
+        if not peaks(iq).max() < LARGEST_SAMPLE:
             return self._pause("not_finite")
         at, offset_hz = self._markers.search(iq)
         reading = self._markers.read(iq, at, self._quiet_mean(at), offset_hz)
@@ -212,8 +210,8 @@ class FrontEnd:
         frame, timing, iq = self.frame, self._timing, self._window.samples
         number, start = timing.number, timing.start
         at = start - self._window.start
-        peaks = _peaks(iq[:, at : at + frame.length])
-        if not peaks.max() < _LARGEST_SAMPLE:
+        peak = peaks(iq[:, at : at + frame.length])
+        if not peak.max() < LARGEST_SAMPLE:
             self.events["not_finite"] += 1
             timing.move_to(number + 1)
             return None
@@ -235,20 +233,15 @@ class FrontEnd:
             if not self._pinned:
                 timing.correct(reading.late)
         self._dc, self._dc_slots = dc, dc_slots
+        late = -timing.lateness(number, start)
         timing.move_to(number + 1)
         if not sure:
             self.events["carrier_unsure"] += 1
             return None
 
         self._count_lost_before(number)
-        clipped = peaks >= _CLIP_LEVEL * frame.settings.full_scale
-        return Cut(
-            number,
-            start,
-            start + frame.length,
-            self._pilots(at),
-            clipped if clipped.any() else None,
-        )
+        clipped = clipped_chains(peak, frame.settings.full_scale)
+        return Cut(number, start, start + frame.length, self._pilots(at, late), clipped)
 
     def _silent_slots(self) -> Iterator[Cut]:
         """The slots that searches in vain have passed over, once their time is up."""
@@ -273,26 +266,28 @@ class FrontEnd:
         frame = self.frame
         if not frame.settings.quiet_symbols:
             return np.zeros(self._chains, dtype=np.complex64)
-        quiet = self._window.samples[:, at + frame.lead : at + frame.preamble_at - frame.slack]
+        quiet = self._window.samples[:, at + frame.quiet.start : at + frame.quiet.stop]
         mean: Complexes = quiet.sum(axis=1) / quiet.shape[1]
         return mean
 
-    def _pilots(self, at: int) -> Complexes:
-        frame = self.frame
-        pilots, _, symbols = frame.layout.shape
-        by_chain = integrate(
+    def _pilots(self, at: int, late: float) -> Complexes:
+        """The pilots of the frame at ``at`` in the window, which truly starts ``late`` after it."""
+        frame, subcarriers = self.frame, self.frame.subcarriers
+        first = frame.pilots_at + frame.pilot_lead
+        count, length = frame.layout.symbols, frame.samples_per_symbol
+        if subcarriers is not None:
+            count, length = subcarriers.size, 1
+        by_pilot = integrate(
             self._window.samples,
-            at + frame.pilots_at + frame.lead,
-            ((pilots, frame.pilot_dwell), (symbols, frame.samples_per_symbol)),
-            frame.samples_per_symbol,
+            at + first,
+            ((frame.pilots, frame.pilot_dwell), (count, length)),
+            length,
             self._dc,
             self.carrier_offset_hz / frame.sample_rate_hz,
-        )
-        return np.ascontiguousarray(by_chain.transpose(1, 0, 2))
-
-
-def _peaks(iq: Complexes) -> Reals:
-    """Each chain's largest magnitude of I or Q; NaN if it holds one."""
-    parts = iq.view(np.float32)
-    peaks: Reals = np.maximum(parts.max(axis=1), -parts.min(axis=1))
-    return peaks
+        ).transpose(1, 0, 2)
+        if subcarriers is None:
+            return np.ascontiguousarray(by_pilot)
+        # A transmitter's clock also drifts within the slot, about the middle of its two markers.
+        from_middle = (np.arange(frame.pilots) - (frame.pilots - 1) / 2) * frame.pilot_dwell
+        drift = self._timing.period / frame.slot_samples - 1
+        return symbols_of(frame, by_pilot, late + drift * from_middle)

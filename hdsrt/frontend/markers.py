@@ -42,12 +42,15 @@ class Reading:
 class Markers:
     """Correlates the chains with the markers. Chains add in power, since their phases are unknown.
 
+    Args:
+        latest: the last start that a search tries; by default it covers one slot.
+
     Attributes:
         reach: how many samples early or late ``read`` can still measure a frame.
         ambiguity_hz: the offset that turns the carrier once between the markers.
     """
 
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: Frame, latest: int | None = None) -> None:
         self._frame = frame
         self._symbols = frame.settings.preamble_symbols
         self._signs = markers(self._symbols)
@@ -59,7 +62,8 @@ class Markers:
         chains, x = frame.layout.codebook.chains, FALSE_ALARM_EXPONENT
         self._threshold = (chains + math.sqrt(2 * chains * x) + x) / (chains * self._symbols)
 
-        self._starts = frame.slot_samples // frame.samples_per_symbol + 1
+        latest = frame.slot_samples if latest is None else latest
+        self._starts = latest // frame.samples_per_symbol + 1
         self._fft_size = fft.next_fast_len(self._starts + self._symbols)
         self._matched = fft.fft(self._signs[0], self._fft_size).conj()
         # Trial offsets lie half a turn per marker apart, which costs under 1 dB between two.
@@ -70,7 +74,7 @@ class Markers:
         self._trial_bins = range(-trials * step, trials * step + 1, step)
 
     def search(self, iq: Complexes) -> tuple[int, float]:
-        """The likeliest start of a frame within the first slot of ``iq``, and its offset in Hz."""
+        """The likeliest start of a frame in ``iq``, and its offset in Hz."""
         frame, symbols = self._frame, self._symbols
         per_symbol = frame.samples_per_symbol
         axes = (min(2, per_symbol), self.reach), (self._starts + symbols - 1, per_symbol)

@@ -89,7 +89,8 @@ class Radio:
     def stop(self) -> None:
         """Stop, and discard the samples and errors that are still on their way."""
         self._device.call("deactivateStream", self._stream, 0, 0)
-        for _ in range(_MOST_DRAIN_READS):
+        # A radio without a clock has no queue of packets, and a read might start it again.
+        for _ in range(_MOST_DRAIN_READS if self.keeps_time else 0):
             if self._read(self._block.shape[1], _DRAIN_TIMEOUT_US) == TIMEOUT:
                 return
 

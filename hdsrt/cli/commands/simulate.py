@@ -35,6 +35,10 @@ def command(
         int, typer.Option(min=0, help="Of noise, start time, DC and chain errors.")
     ] = 0,
     overwrite: Overwrite = False,
+    chain_delay_samples: Annotated[
+        float,
+        typer.Option(min=0, max=100, help="Give each chain a delay within +- this, and a ripple."),
+    ] = 0.0,
 ) -> None:
     """Write the raw IQ that a radio would receive, for the replay driver or a flowgraph to play."""
     import dataclasses
@@ -43,12 +47,13 @@ def command(
     import numpy as np
 
     from hdsrt.formats.raw_iq import write_raw_iq
-    from hdsrt.frontend.simulation import RadioFaults, converter_scale, simulate_iq
+    from hdsrt.frontend.simulation import RadioFaults, converter_scale, simulate_bursts, simulate_iq
     from hdsrt.frontend.waveform import sent_pilot
     from hdsrt.simulation.motion import REFERENCE_PATHS, MovingPath, MovingPaths
     from hdsrt.simulation.stream import Simulation
 
-    if not math.isfinite(snr_db + carrier_offset_hz + clock_offset_ppm + (chain_error_db or 0)):
+    errors = carrier_offset_hz, clock_offset_ppm, chain_error_db, chain_delay_samples
+    if not all(math.isfinite(each or 0) for each in (snr_db, *errors)):
         raise InputError("SNR, offsets and chain error must be finite numbers")
     frame = load_frame(config, sample_rate_hz)
     layout, rng = frame.layout, np.random.default_rng(seed)
@@ -56,17 +61,21 @@ def command(
     # The scenes need one column per stream that is sent, also where the layout names none.
     spread = dataclasses.replace(layout, pilot=sent_pilot(layout))
     scenes = map(Simulation(spread, MovingPaths(paths, snr_db), seed=seed).scene, range(slots))
-    faults = RadioFaults.random(layout, rng, carrier_offset_hz, clock_offset_ppm, chain_error_db)
+    faults = RadioFaults.random(layout, rng, *errors)
+    simulate = simulate_bursts if frame.is_burst else simulate_iq
     scale = converter_scale(frame, snr_db + (chain_error_db or 0))
     written = write_raw_iq(
         stem,
-        (scale * block for block in simulate_iq(frame, scenes, rng, faults)),
+        (scale * block for block in simulate(frame, scenes, rng, faults)),
         channels=layout.codebook.chains,
         sample_rate_hz=frame.sample_rate_hz,
         description=f"hdsrt simulation of {len(paths)} path(s) at {snr_db:g} dB, seed {seed}",
         overwrite=overwrite,
     )
-    print(f"{written}: {slots} slots, the first of which starts at {faults.delay_s:.9f} s")
+    if frame.is_burst:
+        print(f"{written}: {slots} slots, a burst of {2 * frame.length} samples for each pilot")
+    else:
+        print(f"{written}: {slots} slots, the first of which starts at {faults.delay_s:.9f} s")
 
 
 def _numbers(text: str) -> tuple[float, float, float]:

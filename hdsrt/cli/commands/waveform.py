@@ -36,11 +36,17 @@ def command(
         overwrite=overwrite,
     )
     print(f"{path}: complex64, {len(samples)} channel(s) at {frame.sample_rate_hz:.12g} samples/s")
-    for name, count in {
-        "slot": frame.slot_samples,
-        "symbol": frame.samples_per_symbol,
-        "pilot 0 begins at": frame.pilots_at,
-        "dwell on each pilot": frame.pilot_dwell,
-        "postamble begins at": frame.postamble_at,
-    }.items():
+    if frame.is_burst:
+        counts = {"frame": frame.length, "capture at least": 2 * frame.length}
+    else:
+        counts = {
+            "slot": frame.slot_samples,
+            "symbol": frame.samples_per_symbol,
+            "pilot 0 begins at": frame.pilots_at,
+            "dwell on each pilot": frame.pilot_dwell,
+            "postamble begins at": frame.postamble_at,
+        }
+    if frame.subcarriers is not None:
+        counts |= {"OFDM symbol": frame.subcarriers.size, "cyclic prefix": frame.prefix}
+    for name, count in counts.items():
         print(f"  {name:<20}{count:>8} samples {1e6 * count / frame.sample_rate_hz:>12.3f} us")

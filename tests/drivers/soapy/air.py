@@ -10,6 +10,8 @@ Arguments of the device, beside those that ``Air.driver`` sets:
 - ``gpio_source``: an X4x0's pins move only if this file exists; a power cycle removes it.
 - ``channels``: how many it has. ``first_pin``: where the beam table is wired.
 - ``sequencer_dwell``: a sequencer hangs on that pin, and stays this many samples on each row.
+- ``packet``: the most samples that one read returns.
+- ``row_file``: each start of the stream reads the beam from this file, as other equipment set it.
 - ``repeat_after``: from this slot on it repeats the last one, at next to no cost.
 """
 

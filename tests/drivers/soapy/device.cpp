@@ -184,6 +184,7 @@ public:
         if (timed ? toTicks(ns) <= now : channels.size() > 1 && !lacks("time"))
             throw Failure("several channels need a start in the future");
         position = timed ? toTicks(ns) : now;
+        if (args.count("row_file")) std::ifstream(text("row_file")) >> pins;
         if (origin < 0) origin = position - position % air.slot;
         nextFault = position + faultSpacing();
         active = true;
@@ -211,7 +212,7 @@ public:
             if (!timeoutUs) return SOAPY_SDR_TIMEOUT;
             now = position + most + draw(Tick(rate * 200e-6));  // The last packet brings some more.
         }
-        Tick count = std::min<Tick>(most, now - position);
+        Tick count = std::min<Tick>({Tick(most), now - position, packet});
         if (!draw(4)) count = 1 + draw(count);  // A partial read.
         if (parted) return SOAPY_SDR_CORRUPTION;  // UHD cannot align its channels' packets.
         deliver(buffers, count);
@@ -360,7 +361,8 @@ private:
     const int boards = 1 + args.count("addr1");
     const double ppm = number("ppm"), offsetHz = number("offset_hz");
     const Tick settle = number("settle"), dwell = number("sequencer_dwell"),
-               repeatAfter = number("repeat_after");
+               repeatAfter = number("repeat_after"),
+               packet = number("packet", 1e9);
     const int firstPin = number("first_pin");
     double delay = number("delay"), rate = 1e6, tuned = 0, gainDb = 0;
     std::string clock = "internal", timeSource = "internal", otherClock, otherTimeSource, antenna;
