@@ -1,6 +1,7 @@
 """A checked config, and the objects that it describes."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ from pydantic import ValidationError
 from hdsrt.config.problems import Origin
 from hdsrt.config.tables import GENERATOR_KEYS, Tables
 from hdsrt.driver.interface import Driver, DriverOptions, find_driver
-from hdsrt.errors import InputError
+from hdsrt.errors import InputError, warn
 from hdsrt.formats.calibration import Calibration, Corrections, read_calibration, read_element_gains
 from hdsrt.formats.capture import CodebookFile, read_codebook
 from hdsrt.formats.limits import check_codebook_size, check_pilot_size, check_slot_size
@@ -123,7 +124,6 @@ class Config:
             array=self.array.name,
             overwrite=overwrite,
             corrections=self.corrections(),
-            carrier_hz=self.array.carrier_hz,
         )
 
     def service_keys(self) -> ServiceKeys | None:
@@ -173,7 +173,12 @@ class Config:
 
     def _lay_out(self, file: CodebookFile) -> Layout:
         table, pilot = self.array, file.pilot
+        carrier_hz, subcarrier_hz = file.carrier_hz or table.carrier_hz, file.subcarrier_hz
+        if table.carrier_hz and not math.isclose(table.carrier_hz, carrier_hz or 0, rel_tol=1e-6):
+            warn(f"[array] carrier_hz is not used, since the codebook file states {carrier_hz:g}")
         symbols = table.symbols or (Layout.symbols if pilot is None else pilot.shape[1])
+        if subcarrier_hz is not None:
+            symbols = table.symbols or len(subcarrier_hz)
         check_slot_size(file.codebook.pilots, file.codebook.chains, symbols)
         if pilot is None and table.streams is not None:
             check_pilot_size((table.streams, symbols))
@@ -183,7 +188,8 @@ class Config:
                 f"the codebook file's pilot fixes (streams, symbols) at {pilot.shape}; "
                 "remove these keys"
             )
-        return Layout(file.codebook, symbols, pilot, table.slot_s or file.slot_s or Layout.slot_s)
+        slot_s = table.slot_s or file.slot_s or Layout.slot_s
+        return Layout(file.codebook, symbols, pilot, slot_s, carrier_hz, subcarrier_hz)
 
 
 def _needed(path: Path | None, what: str) -> Path:

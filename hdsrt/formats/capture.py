@@ -13,6 +13,7 @@ from hdsrt.formats import limits
 from hdsrt.formats.array_keys import array_in, array_keys
 from hdsrt.formats.array_parts import NO_PARTS, ArrayParts
 from hdsrt.formats.atomic import created
+from hdsrt.formats.band_keys import band_in
 from hdsrt.formats.containers import Container, StoredArray, open_container, reading
 from hdsrt.formats.containers.single_slot import by_slot
 from hdsrt.formats.containers.values import optional_in, scalar_in
@@ -28,22 +29,28 @@ __all__ = ["Capture", "CodebookFile", "open_capture", "read_codebook", "write_co
 
 # Under a key that no outside program uses; a file without it is version 1.
 VERSION_KEY, VERSION = "hdsrt_version", 1
+# A file with subcarriers is written as this version, since release 0.1.0 would overlook them.
+BAND_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
 class CodebookFile:
-    """A codebook, with the pilot matrix and slot length if the file states them."""
+    """A codebook, with the pilot matrix, slot length and band if the file states them."""
 
     codebook: Codebook
     pilot: Complexes | None = None
     slot_s: float | None = None
+    carrier_hz: float | None = None
+    subcarrier_hz: Reals | None = None
 
 
 def read_codebook(path: Path | str, given: ArrayParts = NO_PARTS) -> CodebookFile:
     """The codebook of a codebook file, a capture or a recording; ``given`` as for a capture."""
     if is_recording(Path(path)):
         layout = open_capture(path, given).layout
-        return CodebookFile(layout.codebook, layout.pilot, layout.slot_s)
+        return CodebookFile(
+            layout.codebook, layout.pilot, layout.slot_s, layout.carrier_hz, layout.subcarrier_hz
+        )
     with reading(Path(path)), open_container(Path(path)) as container:
         return codebook_in(container, given)
 
@@ -55,14 +62,20 @@ def write_codebook(
     pilot: Complexes | None = None,
     slot_s: float | None = None,
     overwrite: bool = False,
+    carrier_hz: float | None = None,
+    subcarrier_hz: Reals | None = None,
 ) -> None:
     """Write MATLAB's format if the name ends in ``.mat``, and .npz otherwise."""
     path = Path(path)
+    symbols = Layout.symbols if subcarrier_hz is None else np.size(subcarrier_hz)
+    band = Layout(codebook, symbols, carrier_hz=carrier_hz, subcarrier_hz=subcarrier_hz).band
     values = {
-        VERSION_KEY: VERSION,
+        VERSION_KEY: VERSION if band is None else BAND_VERSION,
         **array_keys(codebook),
         "pilot": pilot,
         "slot_s": slot_s,
+        "carrier_hz": carrier_hz,
+        "subcarrier_hz": subcarrier_hz,
     }
     arrays: dict[str, Any] = {
         key: np.asarray(value) for key, value in values.items() if value is not None
@@ -105,7 +118,14 @@ class _ArrayCapture(Capture):
                 raise InputError("the key 'samples' is missing: this is a codebook, not a capture")
             self._slots, symbols = _slots_and_symbols(container, book)
             _truth_in(container, self._slots)
-            self.layout = Layout(book.codebook, symbols, book.pilot, book.slot_s or Layout.slot_s)
+            self.layout = Layout(
+                book.codebook,
+                symbols,
+                book.pilot,
+                book.slot_s or Layout.slot_s,
+                book.carrier_hz,
+                book.subcarrier_hz,
+            )
 
     def __len__(self) -> int:
         return self._slots
@@ -127,13 +147,18 @@ class _ArrayCapture(Capture):
 
 def codebook_in(container: Container, given: ArrayParts = NO_PARTS) -> CodebookFile:
     version = scalar_in(container, VERSION_KEY)
-    if version not in (None, VERSION):
+    if version not in (None, VERSION, BAND_VERSION if "subcarrier_hz" in container.names else None):
         raise InputError(f"the file has format version {version:g}, and needs a newer hdsrt")
     warn_of_misspelt_keys(container.names)
     codebook, slot_s = array_in(container, given), scalar_in(container, "slot_s")
     if slot_s is not None:
         limits.check_slot_length(slot_s)
-    return CodebookFile(codebook, _pilot_in(container), slot_s)
+    pilot = _pilot_in(container)
+    symbols = None if pilot is None else pilot.shape[1]
+    if {"samples", "subcarrier_hz"} <= {*container.names}:
+        shape = container.shape_of(_samples_in(container, codebook), 4)
+        symbols = shape[-1] if shape else None
+    return CodebookFile(codebook, pilot, slot_s, *band_in(container, symbols))
 
 
 def _pilot_in(container: Container) -> Complexes | None:

@@ -6,8 +6,14 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from hdsrt.errors import InputError
 
-# People and other languages' libraries also write the number as text.
-Version1 = Annotated[Literal[1], BeforeValidator(lambda v: 1 if str(v) in ("1", "1.0") else v)]
+
+def whole_number(version: object) -> object:
+    """People and other languages' libraries also write a version as text, or with a decimal."""
+    digits = str(version).removesuffix(".0")
+    return int(digits) if len(digits) == 1 and digits.isdecimal() else version
+
+
+Version1 = Annotated[Literal[1], BeforeValidator(whole_number)]
 
 
 class Document(BaseModel):

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from pydantic.dataclasses import dataclass
 
 from hdsrt.errors import InputError
@@ -21,7 +21,7 @@ from hdsrt.formats.array_keys import array_keys
 from hdsrt.formats.array_parts import ArrayParts
 from hdsrt.formats.calibration import Corrections
 from hdsrt.formats.containers.base import Numbers
-from hdsrt.formats.documents import Document, Version1, parse_document
+from hdsrt.formats.documents import Document, parse_document, whole_number
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.geometry import Panel
@@ -69,7 +69,8 @@ class Packed(Document):
 class Setup(Document):
     """The value of ``hdsrt:setup``: the array, and what the live service knew of it."""
 
-    version: Version1
+    # With subcarriers it is 2, since release 0.1.0 would overlook them.
+    version: Annotated[Literal[1, 2], BeforeValidator(whole_number)]
     array: str
     nx: Count | None = None
     nz: Count | None = None
@@ -88,6 +89,7 @@ class Setup(Document):
     element_pattern: Packed | None = None
     beam_pattern: Packed | None = None
     beam_power_db: Packed | None = None
+    subcarrier_hz: Packed | None = None
     weights: Packed | None = None
 
     @classmethod
@@ -100,7 +102,7 @@ class Setup(Document):
             for key, value in array_keys(layout.codebook).items()
         }
         return cls(
-            version=1,
+            version=1 if layout.band is None else 2,
             array=array,
             symbols=layout.symbols,
             slot_s=layout.slot_s,
@@ -111,17 +113,22 @@ class Setup(Document):
             chain_gains=_pack(corrections.chain_gains),
             element_gains=_pack(corrections.element_gains),
             pilot=_pack(layout.pilot),
+            subcarrier_hz=None if layout.band is None else Packed.of(layout.band.subcarrier_hz),
             **described,
         )
 
     def layout(self) -> Layout:
+        if self.version > 1 and self.subcarrier_hz is None:
+            raise InputError(f"hdsrt:setup has version {self.version}, and needs a newer hdsrt")
         codebook = self._parts().codebook()
         limits.check_codebook_size(*codebook.weights.shape)
         limits.check_slot_size(codebook.pilots, codebook.chains, self.symbols)
         limits.check_slot_length(self.slot_s)
         if self.pilot is not None:
             limits.check_pilot_size(tuple(self.pilot.shape))
-        return Layout(codebook, self.symbols, _unpack(self.pilot, "pilot"), self.slot_s)
+        pilot = _unpack(self.pilot, "pilot")
+        offsets_hz = self.subcarrier_hz.unpack("subcarrier_hz") if self.subcarrier_hz else None
+        return Layout(codebook, self.symbols, pilot, self.slot_s, self.carrier_hz, offsets_hz)
 
     def corrections(self) -> Corrections:
         return Corrections(

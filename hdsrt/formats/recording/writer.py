@@ -65,6 +65,7 @@ class Recorder:
     ) -> None:
         if carrier_hz is not None and not 0 < carrier_hz < math.inf:
             raise InputError(f"the carrier must be a positive number of hertz, not {carrier_hz}")
+        carrier_hz = layout.carrier_hz or carrier_hz
         if Path(stem).is_dir():
             raise InputError(f"{stem} is a folder; add the recording's name, as in {stem}/run1")
         self.meta_path, self.data_path = file_pair(Path(stem))
