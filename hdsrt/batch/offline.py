@@ -14,6 +14,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from hdsrt.batch.parallel import local_cores, ordered_map
+from hdsrt.control.bank import EstimatorBank
 from hdsrt.errors import InputError
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.formats.calibration import Corrections
@@ -70,15 +71,17 @@ class _Runner:
             max_misfit=corrections.max_misfit,
         )
         self._estimator.warm()
+        self._bank = EstimatorBank(self._estimator, layout, corrections.apply)
         self._run: int | None = None
 
     def estimate(self, slot: StoredSlot) -> Result:
         if slot.run != self._run or not self.job.settings.track:
             self._estimator.reset()
             self._run = slot.run
-        started_ns = time.perf_counter_ns()
         try:
-            estimate = self._estimator.estimate(
+            estimator = self._bank.estimator_of(slot.beams)
+            started_ns = time.perf_counter_ns()
+            estimate = estimator.estimate(
                 slot.samples,
                 power_db=slot.power_db,
                 present=slot.present,

@@ -16,6 +16,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from hdsrt.control.proposal import Proposal
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Bools, Complexes, Reals
 from hdsrt.model.layout import Layout
@@ -37,6 +38,7 @@ class Slot:
             It is for scoring, and never reaches an estimator.
         source: which transmitter sent it, where several take turns. Each has its own tracks.
         power_db: (pilots, chains), each beam's power with any offset; NaN for one not heard.
+        beams: the proposal that the whole slot was taken with; None for the configured codebook.
     """
 
     number: int
@@ -47,6 +49,7 @@ class Slot:
     true_deg: Reals | None = None
     source: int | None = field(default=None, kw_only=True)
     power_db: Reals | None = field(default=None, kw_only=True)
+    beams: Proposal | None = field(default=None, kw_only=True)
 
     def check_shape(self, shape: tuple[int, int, int]) -> None:
         """Refuse a slot that is not of this (pilots, chains, symbols)."""
@@ -77,9 +80,11 @@ class Driver(ABC, Generic[OptionsT]):
     Attributes:
         directory: where the config file lies, for relative paths.
         events: counts of trouble by name, such as ``overflow``, which the service exports.
+        takes_beams: whether to call ``propose``, where the config turns adaptive beams on.
     """
 
     options_type: ClassVar[type[DriverOptions]] = DriverOptions
+    takes_beams = False
 
     def __init__(self, layout: Layout, options: OptionsT, directory: Path) -> None:
         self.layout = layout
@@ -92,6 +97,12 @@ class Driver(ABC, Generic[OptionsT]):
         """Yield slots as they happen, until the source ends or ``stop`` is set.
 
         A slot's arrays may be reused once the next one is asked for.
+        """
+
+    def propose(self, proposal: Proposal) -> None:
+        """Hear of new beams, between two slots. Apply them when you can, or never.
+
+        Every slot that is taken with them must carry the proposal as its ``beams``.
         """
 
 

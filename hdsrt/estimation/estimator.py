@@ -1,5 +1,7 @@
 """The in-process estimator: one slot's samples in, paths and tracks out."""
 
+import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,6 +12,7 @@ from hdsrt.errors import InputError
 from hdsrt.estimation.methods import MAX_MISFIT, Options, UnknownPhase, build_method
 from hdsrt.estimation.results import Estimate
 from hdsrt.model.arrays import Bools, Complexes, Reals
+from hdsrt.model.codebook import Codebook
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.layout import Layout
 from hdsrt.model.pilots import despreader
@@ -61,9 +64,8 @@ class Estimator:
             bias_correction=bias_correction,
             compiled=compiled,
         )
-        self.layout = layout
-        self._shape, self._options = layout.shape, options
-        self._method = build_method(method, layout.codebook, layout.streams, options)
+        self._shape, self._method_name, self._options = layout.shape, method, options
+        self._lay_out(layout)
         self._despreader = (
             None if layout.pilot is None else despreader(layout.pilot).astype(np.complex64)
         )
@@ -118,6 +120,23 @@ class Estimator:
             self._sources.track(memory, estimate, t_ns, slot)
         return estimate
 
+    def with_codebook(self, codebook: Codebook) -> "Estimator":
+        """An estimator for slots that the same array takes with other beams.
+
+        The two follow the same streams, so tracks and their ids go on from one to the other. Any
+        thread may call this, even while another estimates.
+        """
+        own = self.layout.codebook
+        if codebook.panel != own.panel or codebook.weights.shape != own.weights.shape:
+            raise InputError(
+                f"other beams need the same {own.panel.description} and weights of shape "
+                f"{own.weights.shape}, not {codebook.weights.shape}"
+            )
+        other = copy.copy(self)
+        vars(other).pop("_power_method", None)
+        other._lay_out(replace(self.layout, codebook=codebook))
+        return other
+
     def reset(self) -> None:
         """Forget earlier slots: their paths, learnt phases and tracks."""
         if self._sources is not None:
@@ -129,6 +148,13 @@ class Estimator:
         scene = random_scene(10.0, rng, streams=self.layout.streams)
         samples = Receiver(self.layout.codebook).observe(scene, rng, self.layout.pilot)
         self._method.solve(self._despread(samples), None, None)
+
+    def _lay_out(self, layout: Layout) -> None:
+        """Build all that depends on the beams."""
+        self.layout = layout
+        self._method = build_method(
+            self._method_name, layout.codebook, layout.streams, self._options
+        )
 
     @cached_property
     def _power_method(self) -> "PowerMethod":

@@ -65,6 +65,8 @@ class Assembler:
             slot = self._begin(observation, position, now_ns)
         elif slot.number != observation.slot:
             return "late"  # It ends a lap, and the next lap has taken its position.
+        elif slot.beams != observation.beams:
+            return "beams"
         return None if slot.fill(observation, now_ns) else "duplicate"
 
     def release(self, now_ns: int, unread_ns: int = 0) -> int | None:

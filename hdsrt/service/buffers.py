@@ -16,6 +16,7 @@ class SlotBuffer:
         power_db: (pilots, chains), which stands in for the samples while ``is_power``.
         number, position: as the driver gave it, and unwrapped so that it rises within the run.
         rows: those that have come.
+        beams: the id of the proposal that it was taken with.
         clipped: the chains that reached full scale.
         first_ns, last_ns: when its first and its latest message came.
         closed_ns: when it became whole, or was given up on.
@@ -31,6 +32,7 @@ class SlotBuffer:
         self._messages: list[int] = []
         self.run = self.number = self.position = self.t_ns = self.rows = 0
         self.source: int | None = None
+        self.beams: int | None = None
         self.clipped: set[int] = set()
         self.first_ns = self.last_ns = self.closed_ns = 0
 
@@ -38,10 +40,14 @@ class SlotBuffer:
     def whole(self) -> bool:
         return self.rows == self._all_rows
 
+    @property
+    def messages(self) -> int:
+        return len(self._messages)
+
     def begin(self, observation: Observation, position: int, now_ns: int) -> None:
         self.run, self.number, self.t_ns = observation.run, observation.slot, observation.t_ns
         self.position, self.source, self.rows, self.first_ns = position, None, 0, now_ns
-        self.is_power = observation.is_power
+        self.is_power, self.beams = observation.is_power, observation.beams
         self.clipped.clear()
         self._messages.clear()
 

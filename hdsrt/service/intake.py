@@ -5,6 +5,7 @@ from time import monotonic_ns
 
 import zmq
 
+from hdsrt.control.bank import EstimatorBank
 from hdsrt.process.logs import LimitedLog
 from hdsrt.service.assembler import Assembler
 from hdsrt.service.ledger import Ledger, Reason
@@ -23,6 +24,7 @@ _EXPLANATIONS: dict[Reason, str] = {
     ),
     "late": "this slot or a later one had closed; raise deadline_s, or change run on a restart",
     "other_run": "a second driver is sending, or this run has been replaced",
+    "beams": "the messages of one slot name different beams",
 }
 
 
@@ -32,12 +34,14 @@ class Intake:
         socket: sockets.Socket,
         decoder: ObservationDecoder,
         assembler: Assembler,
+        bank: EstimatorBank,
         ledger: Ledger,
         log: LimitedLog,
     ) -> None:
         self._socket = socket
         self._decoder = decoder
         self._assembler = assembler
+        self._bank = bank
         self._ledger = ledger
         self._log = log
         self._poller = zmq.Poller()
@@ -86,6 +90,8 @@ class Intake:
                 slot=observation.slot,
             )
             return
+        if observation.proposal is not None:
+            self._bank.add(observation.proposal)
         for chain in observation.rows.chains:
             ledger.chain_seen_ns[chain] = now_ns
         for chain in observation.clipped:

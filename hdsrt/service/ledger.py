@@ -6,11 +6,12 @@ Only the pipeline's thread writes here. The metrics page and the status message 
 from bisect import bisect_left
 from typing import Literal, get_args
 
+from hdsrt.control.pursuit import LoopState
 from hdsrt.estimation.results import Estimate, Hint, Route, Status
 from hdsrt.transport.wire.packing import Fault
 
 Outcome = Literal[Status, "dropped", "rejected", "invalid", "error"]
-Reason = Literal[Fault, "duplicate", "late", "other_run", "non_finite"]
+Reason = Literal[Fault, "duplicate", "late", "other_run", "non_finite", "beams"]
 Stage = Literal["assemble", "queue", "estimate", "publish", "total"]
 Deadline = Literal["assembly", "slot"]
 Peer = Literal["driver", "subscriber"]
@@ -43,6 +44,7 @@ class Ledger:
         missing: slots whose numbers the driver skipped, or that had not come when they were passed.
         renumberings: how often the slot numbers started again within a run.
         sources: the transmitters that the estimator remembers.
+        beam_state, beam_delay_s: of the latest slot's transmitter; None without adaptive beams.
         chain_seen_ns: when each chain's last usable message came, or the start.
         latest: the estimate that was published last, at ``published_ns``.
     """
@@ -62,6 +64,9 @@ class Ledger:
             peer: dict.fromkeys(get_args(PeerEvent), 0) for peer in get_args(Peer)
         }
         self.latency: dict[Stage, Histogram] = {stage: Histogram() for stage in get_args(Stage)}
+        self.proposals = 0
+        self.beam_state: LoopState | None = None
+        self.beam_delay_s: float | None = None
         self.chain_seen_ns = [now_ns] * chains
         self.chain_clipped = [0] * chains
         self.chain_power_db: list[float | None] = [None] * chains

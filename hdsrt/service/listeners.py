@@ -33,7 +33,9 @@ class Listeners:
         self._context = zmq.Context()
         self.observations = sockets.open_socket(self._context, zmq.PULL)
         # Room for a slot sent in double precision by mistake, so that the log can say so.
-        self.most_message_bytes = max(SMALLEST_MESSAGE_LIMIT, 2 * slot_bytes(layout) + (1 << 16))
+        # A message may instead bring its beams along, at one byte for each weight.
+        extra_bytes = max(slot_bytes(layout), layout.codebook.weights.size) + (1 << 16)
+        self.most_message_bytes = max(SMALLEST_MESSAGE_LIMIT, slot_bytes(layout) + extra_bytes)
         self.observations.maxmsgsize = self.most_message_bytes
         self.observations.rcvhwm = max(2, QUEUE_BYTES_PER_DRIVER // self.most_message_bytes)
         self.observations.rcvbuf = _KERNEL_BYTES

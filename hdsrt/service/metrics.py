@@ -4,10 +4,11 @@ import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import accumulate
-from typing import Any
+from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
 
+from hdsrt.control.pursuit import LoopState
 from hdsrt.process.logs import STDERR
 from hdsrt.service.ledger import BUCKETS_US, Ledger
 
@@ -51,6 +52,7 @@ class Metrics:
         yield self._latency()
         yield from self._chains()
         yield from self._estimates()
+        yield from self._beams()
         yield self._counter(
             "log_lines_dropped", "Lines that stderr did not take.", _one(STDERR.dropped)
         )
@@ -135,6 +137,17 @@ class Metrics:
             ("strongest_snr_decibels", "The strongest path's SNR", path and path.snr_db),
         ):
             yield self._gauge(name, f"{meaning} in the latest slot; NaN without one.", _one(value))
+
+    def _beams(self) -> Iterator[Metric]:
+        ledger = self._ledger
+        states = {state: int(state == ledger.beam_state) for state in get_args(LoopState)}
+        yield self._counter("beam_proposals", "Sets of beams proposed.", _one(ledger.proposals))
+        yield self._gauge("beam_state", "1 for the beam loop's state.", _by("state", states))
+        yield self._gauge(
+            "beam_delay_seconds",
+            "From a slot to the first taken with the beams designed from it; NaN before any.",
+            _one(ledger.beam_delay_s),
+        )
 
     def _counter(self, name: str, meaning: str, series: Series) -> Metric:
         return self._fill(Metric(f"hdsrt_{name}", meaning, "counter"), "_total", series)

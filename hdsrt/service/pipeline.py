@@ -6,6 +6,7 @@ from time import monotonic_ns
 
 from hdsrt.service.assembler import Assembler
 from hdsrt.service.intake import Intake
+from hdsrt.service.proposer import Proposer
 from hdsrt.service.publisher import Publisher
 from hdsrt.service.reporter import Reporter
 
@@ -49,6 +50,7 @@ class Pipeline:
     publisher: Publisher
     reporter: Reporter
     backlog_ns: int
+    proposer: Proposer | None = None
 
     def run(self, stop: Event) -> None:
         """Read all that has come, publish one slot, and again, until ``stop`` is set."""
@@ -71,6 +73,8 @@ class Pipeline:
                 backlog.idle_ns = min(monotonic_ns(), now_ns + timeout_ms * 1_000_000)
             if now_ns >= tick_ns:
                 tick_ns = self.reporter.tick(now_ns)
+                if self.proposer is not None:
+                    self.proposer.tick(now_ns)
         assembler.close_all(monotonic_ns())
         assembler.drop(len(assembler.ready))
         self.reporter.sign_off(monotonic_ns())

@@ -2,21 +2,19 @@
 
 import math
 from time import monotonic_ns
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hdsrt.control.bank import EstimatorBank
 from hdsrt.estimation.results import WARNINGS, Estimate, Hint
 from hdsrt.model.arrays import Bools
 from hdsrt.process.logs import LimitedLog
 from hdsrt.service.assembler import Assembler
 from hdsrt.service.buffers import SlotBuffer
 from hdsrt.service.ledger import Ledger
+from hdsrt.service.proposer import Proposer
 from hdsrt.transport import sockets
 from hdsrt.transport.wire import Latency, Update, encode_update
-
-if TYPE_CHECKING:
-    from hdsrt.estimation.estimator import Estimator
 
 _POWER_EVERY_NS = 100_000_000  # Chain powers are for people to read, and cost a pass over the slot.
 _FIXES: dict[Hint | None, str] = {
@@ -33,25 +31,30 @@ class Publisher:
     def __init__(
         self,
         array: str,
-        estimator: "Estimator",
+        bank: EstimatorBank,
+        proposer: Proposer | None,
         socket: sockets.Socket,
         assembler: Assembler,
         ledger: Ledger,
         log: LimitedLog,
     ) -> None:
         self._array = array
-        self._estimator = estimator
+        self._bank, self._estimator = bank, bank.configured
+        self._proposer = proposer
         self._socket = socket
         self._assembler = assembler
         self._ledger = ledger
         self._log = log
-        self._slot_ns = estimator.layout.slot_s * 1e9
+        self._slot_ns = bank.configured.layout.slot_s * 1e9
         self._run: int | None = None
         self._failed = False
         self._power_due_ns = 0
 
     def publish(self, slot: SlotBuffer) -> None:
-        """Give the slot its outcome, and an update unless it is ``invalid`` or an ``error``."""
+        """Give the slot its outcome, and an update if it could be estimated."""
+        if slot.beams is not None and slot.beams not in self._bank:
+            self._reject_beams(slot)
+            return
         started_ns = monotonic_ns()
         present, spoilt, energy = slot.screen()
         if spoilt:
@@ -86,13 +89,25 @@ class Publisher:
         self._assembler.finish(slot, estimate.status)
         self._socket.send(frame)
         self._account(slot, estimate, latency, estimated_ns)
+        if self._proposer is not None:
+            self._proposer.follow(slot, estimate)
+
+    def _reject_beams(self, slot: SlotBuffer) -> None:
+        self._ledger.rejected["beams"] += slot.messages
+        self._assembler.finish(slot, "rejected")
+        detail = "this service did not propose the beams that the slot names, or did long ago"
+        self._log.warning("message rejected", reason="beams", detail=detail, beams=slot.beams)
+        if self._proposer is not None:
+            self._proposer.loop.recall(slot.source)
 
     def _estimate(self, slot: SlotBuffer, present: Bools | None) -> Estimate:
         if slot.run != self._run:
             self._estimator.reset()
+            if self._proposer is not None:
+                self._proposer.loop.restart()
             self._run = slot.run
             self._log.info("following a new run", run=slot.run)
-        return self._estimator.estimate(
+        return self._bank.estimator_for(slot.beams).estimate(
             slot.samples,
             power_db=slot.power_db if slot.is_power else None,
             present=present,

@@ -64,6 +64,8 @@ class Reporter:
             driver_events={name: min(n, 1 << 63) for name, n in ledger.driver_events.items()},
             missing=min(ledger.missing, 1 << 63),
             chain_clipped=tuple(ledger.chain_clipped) if any(ledger.chain_clipped) else (),
+            beam_state=ledger.beam_state or "",
+            beam_delay_s=ledger.beam_delay_s,
         )
         self._listeners.updates.send(encode_status(status))
 

@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from threading import Event
@@ -10,6 +11,8 @@ from time import monotonic_ns
 import structlog
 
 from hdsrt.config import Config
+from hdsrt.control.bank import EstimatorBank
+from hdsrt.control.loop import BeamLoop
 from hdsrt.process.logs import LimitedLog
 from hdsrt.service.assembler import Assembler, capacity_for
 from hdsrt.service.intake import Intake
@@ -18,6 +21,7 @@ from hdsrt.service.listeners import Listeners, try_endpoint
 from hdsrt.service.metrics import Metrics
 from hdsrt.service.pages import Pages
 from hdsrt.service.pipeline import Pipeline
+from hdsrt.service.proposer import Proposer
 from hdsrt.service.publisher import Publisher
 from hdsrt.service.reporter import Reporter
 from hdsrt.service.review import warnings_about
@@ -58,7 +62,8 @@ def serve(
     keys = config.service_keys()
     with config.blame("service", "metrics"):
         web = PageServer(table.metrics, pages.answer)
-    with web, Listeners(layout, keys) as listeners:
+    # The worker's thread starts with the first adaptive beams, if there are any.
+    with web, Listeners(layout, keys) as listeners, ThreadPoolExecutor(1, "beams") as worker:
         with config.blame("service", "updates"):
             updates = sockets.bind(listeners.updates, table.updates)
         # A busy port is reported now, but bound only once warm, or slots would age in the socket.
@@ -66,7 +71,7 @@ def serve(
             try_endpoint(table.observations)
         for warning in warnings_about(config):
             log.warning(warning)
-        pipeline = _build_pipeline(config, listeners, ledger, pages)
+        pipeline = _build_pipeline(config, listeners, ledger, pages, worker)
         gc.freeze()  # Or a full collection would walk all that start-up made, for many slots' time.
         with config.blame("service", "observations"):
             observations = sockets.bind(listeners.observations, table.observations)
@@ -78,17 +83,23 @@ def serve(
     log.info("stopped", messages=ledger.messages, slots=ledger.slots, rejected=ledger.rejected)
 
 
-def _build_pipeline(config: Config, listeners: Listeners, ledger: Ledger, pages: Pages) -> Pipeline:
+def _build_pipeline(
+    config: Config, listeners: Listeners, ledger: Ledger, pages: Pages, worker: Executor
+) -> Pipeline:
     array, table, layout = config.array.name, config.service, config.layout()
-    estimator = config.build_estimator()
-    estimator.warm()
+    bank = EstimatorBank(config.build_estimator(), layout, config.corrections().apply)
+    bank.configured.warm()
     log = LimitedLog(array)
+    loop: BeamLoop | None = None
+    proposer = None if loop is None else Proposer(array, loop, listeners.updates, ledger, log)
+    decoder = ObservationDecoder(array, layout)
     deadline_s = table.deadline_s or max(DEADLINE_S, 2 * layout.slot_s)
     assembler = Assembler(layout, ledger, int(deadline_s * 1e9), capacity_for(layout))
     return Pipeline(
-        Intake(listeners.observations, ObservationDecoder(array, layout), assembler, ledger, log),
+        Intake(listeners.observations, decoder, assembler, bank, ledger, log),
         assembler,
-        Publisher(array, estimator, listeners.updates, assembler, ledger, log),
+        Publisher(array, bank, proposer, listeners.updates, assembler, ledger, log),
         Reporter(array, layout.slot_s, listeners, ledger, pages, log),
         backlog_ns=int(table.backlog_s * 1e9),
+        proposer=proposer,
     )

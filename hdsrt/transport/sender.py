@@ -8,13 +8,16 @@ from typing import Any, Self
 
 import zmq
 
+from hdsrt.control.proposal import Proposal
 from hdsrt.driver.interface import Driver, Slot
 from hdsrt.driver.runs import slots_with_runs
 from hdsrt.errors import InputError
+from hdsrt.estimation.results import MOST_SOURCES
 from hdsrt.model.layout import Layout
 from hdsrt.process.logs import LimitedLog
 from hdsrt.transport import sockets
 from hdsrt.transport.keys import ClientKeys
+from hdsrt.transport.proposals import ProposalFeed
 from hdsrt.transport.wire import ObservationEncoder
 from hdsrt.transport.wire.observations import slot_bytes
 
@@ -23,6 +26,8 @@ _QUEUE_BYTES = 8 << 20
 _KERNEL_BYTES = 1 << 20
 _FIRST_CONTACT_MS = 1000
 _FLUSH_MS = 1000
+# Beams of a driver's own are described again after this many slots, in case a message was lost.
+_DESCRIBE_EVERY = 100
 
 
 class Sender:
@@ -30,6 +35,7 @@ class Sender:
 
     Attributes:
         sent, unsent: how many slots left whole, and how many did not.
+        proposals: what the service proposes, once ``follow_proposals`` has been called.
     """
 
     def __init__(
@@ -37,6 +43,9 @@ class Sender:
     ) -> None:
         self.endpoint = endpoint
         self.sent = self.unsent = 0
+        self.proposals: ProposalFeed | None = None
+        self._array, self._layout, self._keys = array, layout, keys
+        self._described: dict[int | None, tuple[Proposal, int]] = {}
         self._shape = layout.shape
         self._encoder = ObservationEncoder(array, layout)
         self._log = LimitedLog(array)
@@ -60,6 +69,11 @@ class Sender:
     def close(self) -> None:
         self._context.destroy(linger=_FLUSH_MS)
 
+    def follow_proposals(self, updates: str) -> None:
+        """Subscribe at the service's ``updates`` endpoint, with the driver's own keys."""
+        socket = sockets.open_socket(self._context, zmq.SUB, self._keys)
+        self.proposals = ProposalFeed(socket, updates, self._array, self._layout)
+
     def await_service(self) -> bool:
         """Give the connection a moment to come up, so that the first slots are not lost."""
         return bool(self._socket.poll(_FIRST_CONTACT_MS, zmq.POLLOUT))
@@ -68,18 +82,31 @@ class Sender:
         """Send one message per chain, and say whether all left."""
         slot.check_shape(self._shape)
         # All are packed first: sent back to back, they wake the other side once and not per chain.
-        frames = list(self._encoder.encode(slot, run, events))
+        frames = list(self._encoder.encode(slot, run, events, self._describes(slot)))
         try:
             for frame in frames:
                 self._socket.send(frame, zmq.DONTWAIT)
         except zmq.Again:
             self.unsent += 1
+            self._described.clear()
             self._log.warning(
                 "dropping slots: the service is away, behind, or refuses this driver's key",
                 endpoint=self.endpoint,
             )
             return False
         self.sent += 1
+        return True
+
+    def _describes(self, slot: Slot) -> bool:
+        """Whether to send the slot's codes along, as for a recording's, which no service knows."""
+        if slot.beams is None or self.proposals is not None:
+            return False
+        beams, at = self._described.get(slot.source, (None, 0))
+        if beams is slot.beams and self.sent < at + _DESCRIBE_EVERY:
+            return False
+        if len(self._described) > MOST_SOURCES:
+            self._described.clear()
+        self._described[slot.source] = slot.beams, self.sent
         return True
 
 
@@ -108,3 +135,6 @@ def drive(
             sender.send(slot, run, trouble - before_run if trouble else None)
             if on_slot is not None:
                 on_slot(slot, run)
+            if sender.proposals is not None:
+                for proposal in sender.proposals.news():
+                    driver.propose(proposal)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import msgpack
 import numpy as np
 
+from hdsrt.control.proposal import Proposal
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.layout import Layout
 from hdsrt.transport.wire.packing import (
@@ -21,6 +22,7 @@ from hdsrt.transport.wire.packing import (
     typed,
     unpack,
 )
+from hdsrt.transport.wire.proposals import proposal_fields, proposal_from
 
 if TYPE_CHECKING:  # Subscribers import this package, and need none of what drivers load.
     from hdsrt.driver.interface import Slot
@@ -55,6 +57,8 @@ class Observation:
         events: the driver's counts of trouble since its run began.
         source: the transmitter that sent the slot.
         by_time: ``t_ns`` says which slot this is, instead of ``run`` and ``slot``.
+        beams: the id of the proposal that the slot was taken with.
+        proposal: those beams themselves, from a driver that did not get them from this service.
     """
 
     run: int
@@ -67,6 +71,8 @@ class Observation:
     source: int | None = None
     by_time: bool = False
     is_power: bool = False
+    beams: int | None = None
+    proposal: Proposal | None = None
 
 
 class ObservationEncoder:
@@ -80,9 +86,16 @@ class ObservationEncoder:
         self._packer = msgpack.Packer()
 
     def encode(
-        self, slot: "Slot", run: int, events: Mapping[str, int] | None = None
+        self,
+        slot: "Slot",
+        run: int,
+        events: Mapping[str, int] | None = None,
+        with_proposal: bool = False,
     ) -> Iterator[bytes]:
-        """The slot's messages. A chain with no row present sends none."""
+        """The slot's messages. A chain with no row present sends none.
+
+        Events, and if asked for the codes of the slot's beams, go with the first.
+        """
         fields: Fields = {
             **self._header,
             "run": run,
@@ -92,6 +105,10 @@ class ObservationEncoder:
         }
         if slot.source is not None:
             fields["source"] = int(slot.source)
+        if slot.beams is not None:
+            fields["beams"] = slot.beams.id
+            if with_proposal:
+                fields["proposal"] = proposal_fields(slot.beams)
         if events:
             fields["events"] = {name: int(count) for name, count in events.items()}
         key, by_chain = (
@@ -111,6 +128,7 @@ class ObservationEncoder:
             fields[key] = samples.tobytes()
             yield self._packer.pack(fields)
             fields.pop("events", None)
+            fields.pop("proposal", None)
 
 
 class ObservationDecoder:
@@ -119,7 +137,7 @@ class ObservationDecoder:
     def __init__(self, array: str, layout: Layout) -> None:
         self._array = array
         self._digest = layout.codebook.digest
-        self._shape = layout.shape
+        self._shape, self._codes_shape = layout.shape, layout.codebook.weights.shape
         # A driver splits every slot alike, so each split is checked once.
         self._rows = lru_cache(maxsize=1024)(self._locate)
 
@@ -128,7 +146,9 @@ class ObservationDecoder:
         get = fields.get
         if get("array") != self._array:
             raise WireError("array", f"'array' is {shown(get('array'))}, expected {self._array!r}")
-        if get("codebook") not in (self._digest, None):
+        # A proposal's id fixes the weights, so it does not matter whose digest comes with it.
+        has_beams = type(get("beams")) is int
+        if get("codebook") not in (self._digest, None) and not has_beams:
             raise WireError(
                 "codebook",
                 f"the driver's codebook is {shown(get('codebook'))}, the service's "
@@ -153,6 +173,11 @@ class ObservationDecoder:
         if type(source := get("source")) is int:
             observation.source = source
         observation.by_time = get("by_time") is True
+        if has_beams:
+            observation.beams = fields["beams"]
+            if "proposal" in fields:
+                described = typed(fields["proposal"], dict, "proposal")
+                observation.proposal = proposal_from(described, self._codes_shape)
         return observation
 
     def _locate(self, pilots: tuple[int, ...], chains: tuple[int, ...]) -> Rows:

@@ -17,7 +17,7 @@ from hdsrt.transport.wire.packing import (
 
 STATUS_TOPIC = b"status."
 State = Literal["receiving", "silent", "rejecting", "stopped"]
-_OPTIONAL = ("missing", "chain_clipped")
+_OPTIONAL = ("missing", "chain_clipped", "beam_state", "beam_delay_s")
 
 
 @dataclass(slots=True)
@@ -35,6 +35,8 @@ class ServiceStatus:
         driver_events: trouble that drivers reported, by name.
         missing: slots whose numbers were skipped.
         chain_clipped: per chain, the messages that reached full scale; empty while none has.
+        beam_state: with adaptive beams, ``searching``, ``waiting`` for the driver, or ``aimed``.
+        beam_delay_s: from a slot to the first that is taken with the beams designed from it.
     """
 
     array: str
@@ -48,6 +50,8 @@ class ServiceStatus:
     driver_events: dict[str, int]
     missing: int = 0
     chain_clipped: tuple[int, ...] = ()
+    beam_state: str = ""
+    beam_delay_s: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         fields = {"v": VERSION, **asdict(self)}
@@ -77,4 +81,6 @@ def decode_status(frame: bytes) -> ServiceStatus:
         driver_events=counts(get("driver_events"), "driver_events"),
         missing=typed(get("missing", 0), int, "missing"),
         chain_clipped=integers(get("chain_clipped", ()), "chain_clipped"),
+        beam_state=typed(get("beam_state", ""), str, "beam_state"),
+        beam_delay_s=number_or_none(get("beam_delay_s"), "beam_delay_s"),
     )
