@@ -122,6 +122,9 @@ class Engine(Protocol):
     ) -> Fit:
         """Deterministic maximum likelihood: at most ``steps`` of variable projection on |R|^2."""
 
+    def residual(self, fit: Fit) -> Complexes:
+        """R, (rows, snapshots), in single precision."""
+
     def principal(self, fit: Fit, count: int) -> Principal:
         """The first ``count`` left singular vectors of R, each times its singular value."""
 

@@ -38,7 +38,7 @@ _CLEAR_OF_EDGE = 1.3
 # In a small matrix the edge scatters more: by up to this share, over rows plus snapshots.
 _EDGE_SCATTER = 16
 # A path at the noise edge is spread over the first few singular vectors.
-_DEEP_SEARCH = 6
+DEEP_SEARCH = 6
 # On a small array noise reaches high shares too; anything above this is worth a trial there.
 ALWAYS_TRIED = 0.4
 # A trial that changes the residual by less than this share found the same fit again.
@@ -79,9 +79,9 @@ class Fitter:
             min(self._most, max(rows // 2, self._wanted), rows - 1)
             for rows in range(codebook.rows + 1)
         ]
-        self.engine = self._build_engine(max(self._most, _DEEP_SEARCH), options.compiled)
-        is_aimed = self.space.elements < codebook.panel.elements
-        self._lobes = self._build_lobe_test() if is_aimed else None
+        self.engine = self._build_engine(max(self._most, DEEP_SEARCH), options.compiled)
+        self.is_aimed = self.space.elements < codebook.panel.elements
+        self._lobes = self._build_lobe_test() if self.is_aimed else None
         # A dead chain or a lossy link repeats the same few patterns of missing rows.
         self._whitening_of = lru_cache(maxsize=64)(self._whiten_rows)
 
@@ -191,7 +191,7 @@ class Fitter:
             return theta
         if not too_few:
             return None
-        deeper = self.engine.principal(fit, min(_DEEP_SEARCH, self.snapshots, rows))
+        deeper = self.engine.principal(fit, min(DEEP_SEARCH, self.snapshots, rows))
         return self.best_match(observation, deeper.vectors)[0]
 
     def _pruned(self, observation: Observation, fit: Fit, false_alarm: float, steps: int) -> Fit:

@@ -9,6 +9,8 @@ from hdsrt.estimation.phases.joint import JointFitter
 from hdsrt.estimation.phases.stream import follow_phases
 from hdsrt.estimation.report import report
 from hdsrt.estimation.results import Estimate, Hint, Route
+from hdsrt.estimation.weak.deep import deepened, is_weak
+from hdsrt.estimation.weak.summed import MOST_ROWS, SummedSearch
 from hdsrt.model.arrays import Bools, Complexes
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.manifold import Theta
@@ -24,8 +26,12 @@ class ImrdMusic:
         self._options, self._manifold = options, codebook.panel
         self._fitter = Fitter(codebook, snapshots, options)
         self._joint = JointFitter(self._fitter)
+        self._summed = None
         if options.unknown_phase is not None:
             _check_phases(codebook, options.unknown_phase)
+        elif codebook.rows <= MOST_ROWS and not self._fitter.is_aimed:
+            # Aimed beams leave lobes that look alike, between which a faint path cannot choose.
+            self._summed = SummedSearch(self._fitter, options.field_of_view)
 
     def solve(
         self, samples: Complexes, present: Bools | None, memory: StreamMemory | None
@@ -35,11 +41,21 @@ class ImrdMusic:
             return Estimate("no_signal")
         route: Route = "seeded" if memory and memory.seeds else "closed_form"
         explanation = self._explain(observation, memory)
+        may_hide = not explanation.is_poor and is_weak(observation, explanation.fit)
+        if may_hide and memory is None and self._options.unknown_phase is None:
+            explanation = deepened(self._fitter, observation, explanation)
         route = "search" if explanation.searched else route
         estimate = report(explanation, route, observation, self._manifold, self._options)
         if memory:
             memory.hint_age += 1
-            memory.seeds = [] if explanation.is_poor else explanation.fit.thetas
+            before, memory.seeds = (
+                memory.seeds,
+                [] if explanation.is_poor else explanation.fit.thetas,
+            )
+            if may_hide and self._summed:
+                self._summed.add(memory, observation, explanation.fit, before)
+            else:
+                memory.evidence = None
         if explanation.is_poor:
             estimate.hint = self._diagnose(observation, explanation, memory)
         return estimate

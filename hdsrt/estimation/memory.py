@@ -1,15 +1,17 @@
-"""All that a stream carries from one slot to the next. None of it belongs to one codebook."""
+"""All that a stream carries from one slot to the next. It outlives a change of codebook."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from hdsrt.estimation.results import Hint
+from hdsrt.estimation.results import Hint, Path
 from hdsrt.model.arrays import Reals
 from hdsrt.model.manifold import Theta
 
 if TYPE_CHECKING:
     from hdsrt.estimation.tracking import Tracker
+    from hdsrt.estimation.weak.summed import Evidence
 
 
 @dataclass(slots=True)
@@ -42,6 +44,8 @@ class StreamMemory:
     Attributes:
         seeds: the last slot's paths, from which the next one starts.
         hint: the latest diagnosis of a poor fit, made ``hint_age`` slots ago.
+        evidence: what weak slots have added up to; it starts anew under other beams.
+        faint: the paths that it has confirmed for the tracker, which takes them away.
     """
 
     tracker: "Tracker"
@@ -50,3 +54,5 @@ class StreamMemory:
     band: BandMemory = field(default_factory=BandMemory)
     hint: Hint = "unknown"
     hint_age: float = math.inf
+    evidence: "Evidence | None" = None
+    faint: Sequence[Path] = ()

@@ -89,6 +89,9 @@ class ReferenceEngine:
         ]
         return fit._replace(paths=moved, phases=phases and Phases(rows_rad, groups))
 
+    def residual(self, fit: Fit) -> Complexes:
+        return np.array(fit.remainder, np.complex64)
+
     def principal(self, fit: Fit, count: int) -> Principal:
         left, singular, _ = np.linalg.svd(fit.remainder, full_matrices=False)
         vectors = (left[:, :count] * singular[:count]).T

@@ -52,7 +52,8 @@ class Sources:
         self._last_ns = self._last_ns + self._slot_ns if t_ns is None else t_ns
         trusted = () if estimate.status == "poor_fit" else estimate.paths
         number = self._slots if slot is None else slot
-        estimate.tracks = memory.tracker.update(self._last_ns, trusted, number)
+        estimate.tracks = memory.tracker.update(self._last_ns, trusted, number, memory.faint)
+        memory.faint = ()
         estimate.warning = memory.tracker.warning
 
     def clear(self) -> None:

@@ -120,11 +120,15 @@ class CompiledEngine:
         ]
         return _new(Fit, (fitted, residual, total, phases, remainder))
 
+    def residual(self, fit: Fit) -> Complexes:
+        if fit.remainder is not self._remainder:
+            self._repeat(fit)
+        return self._slot.residual[:, : self._shape[2]].copy()
+
     def principal(self, fit: Fit, count: int) -> Principal:
         assert count <= self._vectors
         if fit.remainder is not self._remainder:
-            self.refine(*fit.remainder)
-            self._remainder = fit.remainder
+            self._repeat(fit)
         top, rest = self._principal(self._slot.residual, count, self._subspace)
         return _new(Principal, (top, rest, self._left[:count].copy()))
 
@@ -134,6 +138,10 @@ class CompiledEngine:
         self._left[: len(vectors)] = vectors
         self._match_grid(self._subspace.left, len(vectors), self._slot.whiten, self._search)
         return self._search.spectrum.copy()
+
+    def _repeat(self, fit: Fit) -> None:
+        self.refine(*fit.remainder)
+        self._remainder = fit.remainder
 
     def _load(self, observation: Observation) -> None:
         samples, slot = observation.samples, self._slot
