@@ -29,10 +29,10 @@ def check_config(config: Config) -> list[str]:
     if problems:
         raise InputError("\n".join(problems))
 
-    codebook, panel, table = layout.codebook, layout.codebook.uniform_panel("check"), config.service
+    codebook, panel, table = layout.codebook, layout.codebook.panel, config.service
     return [
-        f"array      {config.array.name}: {panel.nx}x{panel.nz} elements, "
-        f"codebook {codebook.digest}",
+        f"array      {config.array.name}: {panel.description}, codebook {codebook.digest}",
+        f"geometry   {panel.identity}",
         f"slot       {codebook.pilots} pilots, {codebook.chains} chains, {layout.symbols} symbols, "
         f"every {layout.slot_s * 1e3:g} ms",
         f"estimator  {config.estimator.method}, paths {config.estimator.paths}",

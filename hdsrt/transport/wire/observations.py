@@ -80,6 +80,7 @@ class ObservationEncoder:
 
     def __init__(self, array: str, layout: Layout, by_time: bool = False) -> None:
         self._header = {"v": VERSION, "array": array, "codebook": layout.codebook.digest}
+        self._header["geometry"] = layout.codebook.panel.identity
         if by_time:
             self._header["by_time"] = True
         self._all_pilots = list(range(layout.codebook.pilots))
@@ -136,7 +137,7 @@ class ObservationDecoder:
 
     def __init__(self, array: str, layout: Layout) -> None:
         self._array = array
-        self._digest = layout.codebook.digest
+        self._digest, self._geometry = layout.codebook.digest, layout.codebook.panel.identity
         self._shape, self._codes_shape = layout.shape, layout.codebook.weights.shape
         # A driver splits every slot alike, so each split is checked once.
         self._rows = lru_cache(maxsize=1024)(self._locate)
@@ -153,6 +154,13 @@ class ObservationDecoder:
                 "codebook",
                 f"the driver's codebook is {shown(get('codebook'))}, the service's "
                 f"{self._digest!r}; give both the same weights",
+            )
+        # The digest covers the weights alone, and the same ones give other angles at other places.
+        if type(geometry := get("geometry")) is str and geometry != self._geometry:
+            raise WireError(
+                "codebook",
+                f"the driver's geometry is {shown(geometry)}, the service's {self._geometry!r}; "
+                "give both the same panel and spacing, or the same positions",
             )
         rows = self._rows(integers(get("pilots"), "pilots"), integers(get("chains"), "chains"))
         is_power = get("samples") is None and "power_db" in fields

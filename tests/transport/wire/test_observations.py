@@ -1,5 +1,8 @@
 import hashlib
+import itertools
 import tracemalloc
+from contextlib import nullcontext
+from dataclasses import replace
 
 import msgpack
 import numpy as np
@@ -8,6 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hdsrt.driver.interface import Slot
+from hdsrt.model.codebook import Codebook
+from hdsrt.model.positions import Positions
 from hdsrt.transport.wire import ObservationDecoder, ObservationEncoder, WireError
 from tests.support.messages import TINY, message, numbered, repacked
 from tests.support.needs import ROOT
@@ -43,14 +48,28 @@ def decodes_or_is_refused(frame):
 def test_a_slot_becomes_one_plain_msgpack_map_per_chain():
     samples = numbered()
     frames = ObservationEncoder("rx0", TINY).encode(Slot(5, 99, samples), run=7)
+    panel = TINY.codebook.panel
     digest = hashlib.sha256(TINY.codebook.weights.astype("<c8").tobytes()).hexdigest()[:16]
     assert [msgpack.unpackb(frame) for frame in frames] == [
         {
             **{"v": 1, "array": "rx0", "run": 7, "slot": 5, "t_ns": 99, "codebook": digest},
             **{"pilots": [0, 1, 2], "chains": [chain], "samples": samples[:, chain].tobytes()},
+            "geometry": f"{panel.nx}x{panel.nz}@0.5",
         }
         for chain in range(4)
     ]
+
+
+def test_the_same_weights_at_other_places_are_rejected():
+    panel, weights = TINY.codebook.panel, TINY.codebook.weights
+    places = [replace(panel, spacing=0.6), *(Positions(k * panel.positions) for k in (1.1, 1.2))]
+    layouts = [TINY, *(replace(TINY, codebook=Codebook(each, weights)) for each in places)]
+    for sent, held in itertools.product(layouts, repeat=2):
+        frame = next(ObservationEncoder("rx0", sent).encode(Slot(5, 99, numbered()), run=7))
+        decoder = ObservationDecoder("rx0", held)
+        assert decoder.decode(repacked(frame, geometry=None)).slot == 5
+        with nullcontext() if sent is held else pytest.raises(WireError, match="driver's geometry"):
+            decoder.decode(frame)
 
 
 def test_absent_rows_clipping_and_events_travel():
