@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 from pydantic import ValidationError
 
 from hdsrt.config.problems import Origin
-from hdsrt.config.tables import GENERATOR_KEYS, Tables
+from hdsrt.config.tables import GENERATOR_KEYS, PANEL_KEYS, Tables
 from hdsrt.driver.interface import Driver, DriverOptions, find_driver
 from hdsrt.errors import InputError, warn
+from hdsrt.formats.array_files import read_pattern, read_positions
+from hdsrt.formats.array_parts import ArrayParts
 from hdsrt.formats.calibration import Calibration, Corrections, read_calibration, read_element_gains
 from hdsrt.formats.capture import CodebookFile, read_codebook
 from hdsrt.formats.limits import check_codebook_size, check_pilot_size, check_slot_size
@@ -19,6 +21,7 @@ from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
 from hdsrt.model.pilots import orthogonal_pilots
+from hdsrt.model.positions import Positions
 from hdsrt.transport.keys import (
     ClientKeys,
     ServiceKeys,
@@ -161,15 +164,35 @@ class Config:
             return find_driver(self.driver.kind)
 
     def _codebook_file(self) -> CodebookFile:
-        table = self.array
+        table, given = self.array, self._array_parts()
         if table.codebook is not None:
             with self.blame("array", "codebook"):
-                return read_codebook(table.codebook)
+                return read_codebook(table.codebook, given)
         with self.blame("array"):
-            panel = Panel(table.nx, table.nz, table.spacing)
+            if given.has_beams:
+                if unused := (PANEL_KEYS | GENERATOR_KEYS) & table.model_fields_set:
+                    raise InputError(f"the pattern's beams already fix {', '.join(sorted(unused))}")
+                return CodebookFile(given.codebook())
+            # A pattern of elements needs no geometry, so the default panel is not taken for one.
+            if given.pattern is None or PANEL_KEYS & table.model_fields_set:
+                given = given.over(ArrayParts(geometry=Panel(table.nx, table.nz, table.spacing)))
+            panel = given.manifold()
             check_codebook_size(table.pilots, panel.elements, table.chains)
             arguments = table.model_dump(include=GENERATOR_KEYS)
             return CodebookFile(generate_codebook(panel, **arguments))
+
+    def _array_parts(self) -> ArrayParts:
+        """The positions and the pattern that [array] gives."""
+        table, geometry, pattern = self.array, None, None
+        with self.blame("array", "positions"):
+            if isinstance(table.positions, Path):
+                geometry = read_positions(table.positions, table.carrier_hz)
+            elif table.positions is not None:
+                geometry = Positions(table.positions)
+        if table.pattern is not None:
+            with self.blame("array", "pattern"):
+                pattern = read_pattern(table.pattern)
+        return ArrayParts(geometry=geometry, pattern=pattern)
 
     def _lay_out(self, file: CodebookFile) -> Layout:
         table, pilot = self.array, file.pilot

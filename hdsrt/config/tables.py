@@ -19,6 +19,7 @@ from hdsrt.estimation.methods import MAX_MISFIT, METHODS, MOST_PATHS, UnknownPha
 from hdsrt.formats.documents import Version1
 from hdsrt.model.architectures import Architecture
 from hdsrt.model.directions import FieldOfView
+from hdsrt.model.positions import Positions
 from hdsrt.transport import sockets
 
 PANEL_KEYS = {"nx", "nz", "spacing"}
@@ -73,6 +74,8 @@ class ArrayTable(Table):
     carrier_hz: Annotated[Number, Field(gt=0)] | None = None
     calibration: File | None = None
     element_gains: File | None = None
+    positions: File | tuple[tuple[float, float, float], ...] | None = None
+    pattern: File | None = None
 
     nx: Count = 32
     nz: Count = 32
@@ -93,8 +96,16 @@ class ArrayTable(Table):
             raise ValueError(f"{name!r} cannot be a topic; use 1 to 64 characters and no space")
         return name
 
+    @field_validator("positions", mode="before")
+    @classmethod
+    def _file_or_rows(cls, positions: Any) -> Any:
+        is_file = positions is None or isinstance(positions, str | Path)
+        return positions if is_file else Positions(positions).positions.tolist()
+
     @model_validator(mode="after")
     def _one_source_of_weights(self) -> Self:
+        if self.positions is not None and (keys := PANEL_KEYS & self.model_fields_set):
+            raise ValueError(f"positions take the place of {min(keys)}; remove one or the other")
         unused = ", ".join(sorted((PANEL_KEYS | GENERATOR_KEYS) & self.model_fields_set))
         if self.codebook is not None and unused:
             raise ValueError(f"the codebook file already fixes {unused}; remove one or the other")
