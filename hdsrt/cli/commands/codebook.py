@@ -8,6 +8,7 @@ from typer import Argument, Option
 from hdsrt.errors import InputError
 
 if TYPE_CHECKING:
+    from hdsrt.formats.array_parts import ArrayParts
     from hdsrt.model.codebook import Codebook
 
 
@@ -22,6 +23,15 @@ def command(
     nx: Annotated[int | None, Option(min=1, help="Elements along x. [default: 32]")] = None,
     nz: Annotated[int | None, Option(min=1, help="Elements along z. [default: 32]")] = None,
     spacing: Annotated[float | None, Option(help="In wavelengths. [default: 0.5]")] = None,
+    positions: Annotated[
+        Path | None, Option(metavar="FILE", help="Element positions, in place of those three.")
+    ] = None,
+    carrier_hz: Annotated[
+        float | None, Option(min=1, help="The carrier, which positions in metres need.")
+    ] = None,
+    pattern: Annotated[
+        Path | None, Option(metavar="FILE", help="A measured pattern of elements or of beams.")
+    ] = None,
     chains: Annotated[int | None, Option(min=1, help="RF chains. [default: 8]")] = None,
     pilots: Annotated[int | None, Option(min=1, help="Beams per slot. [default: 12]")] = None,
     architecture: Annotated[
@@ -53,6 +63,10 @@ def command(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace OUT if it exists.")] = False,
 ) -> None:
     """Draw a codebook, export it for a front end, or import a lab's table."""
+    from dataclasses import replace
+
+    from hdsrt.formats.array_files import read_parts
+    from hdsrt.formats.array_parts import ArrayParts
     from hdsrt.formats.atomic import check_writable
     from hdsrt.formats.beam_table import phase_bits_of, read_beam_table, write_beam_table
     from hdsrt.formats.capture import CodebookFile, write_codebook
@@ -68,18 +82,29 @@ def command(
         shift_pair=shift_pair,
         seed=seed,
     )
+    shape, given = _given(nx=nx, nz=nz, spacing=spacing), read_parts(positions, pattern, carrier_hz)
+    if positions is not None:
+        _refuse(shape, "cannot go with --positions")
     if source is None:
         _refuse(_given(unit=unit, axes=axes, variable=variable), "needs --from")
-        book = CodebookFile(_draw(nx, nz, spacing, phase_bits, drawing))
+        book = CodebookFile(_draw(given, shape, phase_bits, drawing))
     else:
         _refuse(drawing, "is for drawing a codebook, and cannot go with --from")
+        if given.geometry and source.suffix.lower() in (".csv", ".npy"):
+            # The table need only number its elements, as if they stood in a line.
+            shape = {"nx": given.geometry.elements, "nz": 1, "spacing": 0.5}
         book = read_beam_table(
             source,
-            **_given(nx=nx, nz=nz, spacing=spacing, phase_bits=phase_bits, unit=unit),
+            **shape | _given(phase_bits=phase_bits, unit=unit),
             variable=variable,
             axes=axes.replace(",", " ").split() if axes else None,
         )
+        if positions or pattern:
+            book = replace(book, codebook=given.over(ArrayParts.of(book.codebook)).codebook())
     check_writable(out, overwrite=overwrite)
+    is_measured = ArrayParts.of(book.codebook).has_beams
+    if is_measured and (exporting or dead or phase_bits or conjugate):
+        raise InputError("a pattern of beams has no weights to export or change")
     codebook = _adjust(book.codebook, dead, phase_bits, conjugate)
 
     if exporting:
@@ -88,8 +113,17 @@ def command(
             raise InputError("the phases are continuous; give the shifters' --phase-bits")
         write_beam_table(out, codebook, phase_bits, overwrite=overwrite)
     else:
-        write_codebook(out, codebook, pilot=book.pilot, slot_s=book.slot_s, overwrite=overwrite)
-    print(f"{out}: {_describe(codebook)}" + ("" if exporting else f", digest {codebook.digest}"))
+        write_codebook(
+            out,
+            codebook,
+            pilot=book.pilot,
+            slot_s=book.slot_s,
+            carrier_hz=carrier_hz or book.carrier_hz,
+            subcarrier_hz=book.subcarrier_hz,
+            overwrite=overwrite,
+        )
+    summary = codebook.panel.description if is_measured else _describe(codebook)
+    print(f"{out}: {summary}" + ("" if exporting else f", digest {codebook.digest}"))
 
 
 def _given(**options: Any) -> dict[str, Any]:
@@ -102,18 +136,19 @@ def _refuse(options: dict[str, Any], reason: str) -> None:
 
 
 def _draw(
-    nx: int | None,
-    nz: int | None,
-    spacing: float | None,
-    phase_bits: int | None,
-    drawing: dict[str, Any],
+    given: "ArrayParts", shape: dict[str, Any], phase_bits: int | None, drawing: dict[str, Any]
 ) -> "Codebook":
     from dataclasses import replace
 
     from hdsrt.formats.limits import check_codebook_size
     from hdsrt.model.architectures import REFERENCE_PANEL, generate_codebook
 
-    panel = replace(REFERENCE_PANEL, **_given(nx=nx, nz=nz, spacing=spacing))
+    if given.has_beams:
+        _refuse(shape | drawing, "cannot go with a pattern of beams")
+        return given.codebook()
+    if shape or not (given.geometry or given.pattern):
+        given = replace(given, geometry=replace(REFERENCE_PANEL, **shape))
+    panel = given.manifold()
     check_codebook_size(drawing.get("pilots", 12), panel.elements, drawing.get("chains", 8))
     return generate_codebook(panel, phase_bits=phase_bits, **drawing)
 
