@@ -15,6 +15,7 @@ import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.chain_response import ChainResponse
 from hdsrt.model.layout import Layout
 from hdsrt.model.pilots import despreader
 from hdsrt.model.whitening import Whitening
@@ -41,18 +42,22 @@ class GainFit:
         snr_db: the source's power over the noise at one antenna, per de-spread symbol.
         misfit: the share of the signal that one source with these gains leaves unexplained.
         phase_std_deg: the deviation that noise leaves in the least certain chain's phase.
+        response: over a band, what the chains do beyond these gains.
     """
 
     gains: Complexes
     snr_db: float
     misfit: float
     phase_std_deg: float
+    response: ChainResponse | None = None
 
 
 class ChainMeter:
     """Adds up slots in constant memory, and fits chain gains to them."""
 
-    def __init__(self, layout: Layout, az_deg: float, el_deg: float) -> None:
+    def __init__(
+        self, layout: Layout, az_deg: float, el_deg: float, frequency_ratio: float = 1.0
+    ) -> None:
         codebook = layout.codebook
         if not (abs(az_deg) <= 90 and abs(el_deg) <= 90):
             raise InputError(f"the source's angles must be in [-90, 90], not {az_deg}, {el_deg}")
@@ -62,7 +67,8 @@ class ChainMeter:
         self._layout = layout
         self._whitening = Whitening.of(codebook)
         self._despreader = None if layout.pilot is None else despreader(layout.pilot)
-        response = codebook.response([az_deg], [el_deg])
+        theta = codebook.panel.theta([az_deg], [el_deg])
+        response = codebook.combiner @ codebook.panel.vectors(theta, frequency_ratio).T
         self._response = response.reshape(codebook.pilots, codebook.chains)
         self._white_response = self._whitening.apply(response).reshape(self._response.shape)
         self._sum = np.zeros_like(codebook.noise_covariance)

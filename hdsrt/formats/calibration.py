@@ -2,7 +2,7 @@
 
 import json
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Literal
@@ -24,7 +24,8 @@ from hdsrt.formats.element_columns import (
 )
 from hdsrt.formats.tables import read_table
 from hdsrt.formats.text import read_text
-from hdsrt.model.arrays import Complexes
+from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.chain_response import ChainResponse
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
@@ -46,6 +47,7 @@ class Corrections:
         chain_gains: (chains,), complex, by which each chain multiplies its output.
         element_gains: (elements,), complex, by which each antenna multiplies its signal.
         field_of_view, unknown_phase, max_misfit: as ``Estimator`` takes them.
+        chain_response: (chains, subcarriers), what each chain does over a band beyond its gain.
     """
 
     chain_gains: Complexes | None = None
@@ -53,9 +55,12 @@ class Corrections:
     field_of_view: FieldOfView | None = None
     unknown_phase: UnknownPhase | None = None
     max_misfit: float = MAX_MISFIT
+    chain_response: Complexes | None = field(default=None, kw_only=True)
 
     def apply(self, layout: Layout) -> Layout:
         """The layout whose codebook is the one that the hardware really applies."""
+        if self.chain_response is not None:
+            layout = replace(layout, chain_response=self.chain_response)
         if self.chain_gains is None and self.element_gains is None:
             return layout
         codebook = layout.codebook.with_gains(
@@ -76,6 +81,7 @@ class Calibration:
         snr_db: the source's SNR.
         misfit: the share of the signal that one source with these gains does not explain.
         phase_std_deg: the deviation that noise leaves in the worst chain's phase.
+        response: the chains' delays and ripple, if they were measured over a band.
     """
 
     gains: Complexes
@@ -85,6 +91,14 @@ class Calibration:
     snr_db: float
     misfit: float
     phase_std_deg: float
+    response: ChainResponse | None = None
+
+    def added_to(self, corrections: Corrections, layout: Layout) -> Corrections:
+        """The corrections for this layout, with these chains for any that they had."""
+        response = None
+        if self.response is not None and layout.band is not None:
+            response = self.response.over(layout.band)
+        return replace(corrections, chain_gains=self.gains, chain_response=response)
 
     def age_s(self) -> float:
         return (time.time_ns() - self.t_ns) / 1e9
@@ -96,9 +110,40 @@ class Calibration:
         return f"The calibration is {self.age_s() / 86400:.1f} days old. {WHEN_STALE}"
 
 
+_Decibels = Annotated[float, Field(ge=-100, le=100)]
+
+
 class _Chain(Document):
-    gain_db: Annotated[float, Field(ge=-100, le=100)]
+    gain_db: _Decibels
     phase_deg: float
+
+
+class _Band(Document):
+    """A ``ChainResponse``. The ripple has a row for each chain, and a column for each offset."""
+
+    delay_s: list[Annotated[float, Field(ge=-1, le=1)]]
+    offsets_hz: Annotated[list[float], Field(min_length=2)]
+    ripple_db: list[list[_Decibels]]
+    ripple_deg: list[list[float]]
+
+    @classmethod
+    def of(cls, response: ChainResponse) -> "_Band":
+        return cls(
+            delay_s=response.delay_s.tolist(),
+            offsets_hz=response.offsets_hz.tolist(),
+            ripple_db=np.round(20 * np.log10(np.abs(response.ripple)), 4).tolist(),
+            ripple_deg=np.round(np.angle(response.ripple, deg=True), 3).tolist(),
+        )
+
+    def response(self, chains: int) -> ChainResponse:
+        rows = *self.ripple_db, *self.ripple_deg
+        counts = {len(self.delay_s), len(self.ripple_db), len(self.ripple_deg)}
+        if counts != {chains} or {len(row) for row in rows} != {len(self.offsets_hz)}:
+            raise InputError("band needs a delay for each chain, and its ripple at each offset")
+        if not (np.diff(self.offsets_hz) > 0).all():
+            raise InputError("band.offsets_hz must rise")
+        ripple = _complex(np.array(self.ripple_db), np.array(self.ripple_deg))
+        return ChainResponse(np.array(self.delay_s), np.array(self.offsets_hz), ripple)
 
 
 class _CalibrationFile(Document):
@@ -111,6 +156,7 @@ class _CalibrationFile(Document):
     misfit: float
     phase_std_deg: float
     chains: Annotated[list[_Chain], Field(min_length=1)]
+    band: _Band | None = None
 
 
 def write_calibration(
@@ -132,29 +178,38 @@ def write_calibration(
             )
             for gain in calibration.gains
         ],
+        band=None if calibration.response is None else _Band.of(calibration.response),
     )
+    text = json.dumps(document.model_dump(mode="json", exclude_none=True), indent=2)
     with created(Path(path), overwrite=overwrite) as file:
-        file.write(json.dumps(document.model_dump(mode="json"), indent=2).encode() + b"\n")
+        file.write(text.encode() + b"\n")
 
 
 def read_calibration(path: Path | str, chains: int | None = None) -> Calibration:
     """Read what ``hdsrt calibrate`` wrote, for an array of ``chains`` chains if that is given."""
     path = Path(path)
-    text = read_text(path, most_bytes=1 << 20)
+    text = read_text(path, most_bytes=16 << 20)
     with reading(path):
         file = parse_document(_CalibrationFile, text)
         if chains not in (None, len(file.chains)):
             raise InputError(f"it calibrates {len(file.chains)} chains, but the array has {chains}")
+        response = None if file.band is None else file.band.response(len(file.chains))
     gain_db, phase_deg = np.array([(chain.gain_db, chain.phase_deg) for chain in file.chains]).T
     return Calibration(
-        10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg)),
+        _complex(gain_db, phase_deg),
         int(file.time.timestamp()) * 10**9,
         file.source_deg,
         file.slots,
         file.snr_db,
         file.misfit,
         file.phase_std_deg,
+        response,
     )
+
+
+def _complex(gain_db: Reals, phase_deg: Reals) -> Complexes:
+    gains: Complexes = 10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg))
+    return gains
 
 
 def read_element_gains(path: Path | str, panel: Manifold) -> Complexes:

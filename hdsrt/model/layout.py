@@ -20,6 +20,8 @@ class Layout:
         pilot: P, (streams, symbols); ``None`` where samples arrive de-spread.
         carrier_hz: the frequency in whose wavelengths the array is measured.
         subcarrier_hz: (symbols,), each symbol's offset from the carrier if they are subcarriers.
+        chain_response: (chains, symbols), by which calibration found each chain to multiply each
+            subcarrier, beyond its gain in the codebook. An estimator divides it out.
         band: what follows from those two; ``None`` without subcarriers.
     """
 
@@ -29,6 +31,7 @@ class Layout:
     slot_s: float = 0.001
     carrier_hz: float | None = None
     subcarrier_hz: Reals | None = None
+    chain_response: Complexes | None = field(default=None, kw_only=True, repr=False)
     band: Band | None = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -42,6 +45,9 @@ class Layout:
             )
         if self.carrier_hz is not None:
             check_carrier(self.carrier_hz)
+        response = self.chain_response
+        if response is not None and not (response.shape == self.shape[1:] and response.all()):
+            raise InputError(f"chain_response must have the shape {self.shape[1:]}, and no zeros")
         object.__setattr__(self, "band", self._band())
 
     @property

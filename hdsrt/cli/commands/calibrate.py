@@ -172,9 +172,14 @@ def _report_chains(calibration: "Calibration", out: Path) -> None:
 
     from hdsrt.formats.calibration import WHEN_STALE
 
-    print("chain  gain_db  phase_deg")
+    response = calibration.response
+    print("chain  gain_db  phase_deg" + ("   delay_s  ripple_db" if response else ""))
     for chain, gain in enumerate(calibration.gains):
-        print(f"{chain:5}  {20 * np.log10(abs(gain)):7.2f}  {np.angle(gain, deg=True):9.2f}")
+        line = f"{chain:5}  {20 * np.log10(abs(gain)):7.2f}  {np.angle(gain, deg=True):9.2f}"
+        if response:
+            ripple_db = np.ptp(20 * np.log10(np.abs(response.ripple[chain])))
+            line += f" {response.delay_s[chain]:9.2e}  {ripple_db:9.2f}"
+        print(line)
     print(
         f"From {calibration.slots} slots at {calibration.snr_db:.1f} dB: misfit "
         f"{calibration.misfit:.1%}, phase deviation {calibration.phase_std_deg:.2f} degrees.\n"

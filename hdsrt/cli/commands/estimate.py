@@ -111,8 +111,8 @@ def _with_gains(
 
     codebook = capture.layout.codebook
     if calibration is not None:
-        gains = read_calibration(calibration, codebook.chains).gains
-        corrections = replace(corrections, chain_gains=gains)
+        measured = read_calibration(calibration, codebook.chains)
+        corrections = measured.added_to(corrections, capture.layout)
     if element_gains is not None:
         gains = read_element_gains(element_gains, codebook.panel)
         corrections = replace(corrections, element_gains=gains)

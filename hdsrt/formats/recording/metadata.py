@@ -82,6 +82,7 @@ class Setup(Document):
     unknown_phase: UnknownPhase | None = None
     max_misfit: float = MAX_MISFIT
     chain_gains: Packed | None = None
+    chain_response: Packed | None = None
     element_gains: Packed | None = None
     pilot: Packed | None = None
     positions: Packed | None = None
@@ -111,6 +112,7 @@ class Setup(Document):
             unknown_phase=corrections.unknown_phase,
             max_misfit=corrections.max_misfit,
             chain_gains=_pack(corrections.chain_gains),
+            chain_response=_pack(corrections.chain_response),
             element_gains=_pack(corrections.element_gains),
             pilot=_pack(layout.pilot),
             subcarrier_hz=None if layout.band is None else Packed.of(layout.band.subcarrier_hz),
@@ -137,6 +139,7 @@ class Setup(Document):
             None if self.field_of_view_deg is None else FieldOfView(*self.field_of_view_deg),
             self.unknown_phase,
             self.max_misfit,
+            chain_response=_unpack(self.chain_response, "chain_response"),
         )
 
     def _parts(self) -> ArrayParts:
