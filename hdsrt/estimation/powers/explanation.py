@@ -7,16 +7,17 @@ import numpy as np
 
 from hdsrt.estimation.detection import FALSE_REPORT
 from hdsrt.estimation.powers.beams import Beams
-from hdsrt.estimation.powers.fitting import Fits, Models, evaluate, refine, unknowns
+from hdsrt.estimation.powers.fitting import HOPELESS, Fits, Models, evaluate, refine, unknowns
 from hdsrt.estimation.powers.readings import Readings
 from hdsrt.estimation.powers.scatter import ASSUMED_ERROR, FEWEST_SPARE, Scatter
 from hdsrt.estimation.powers.search import PEAK_WIDTH, first_paths, with_an_echo, with_mirror_images
 from hdsrt.model.arrays import Bools, Reals
 
-# A model whose log-likelihood is this far below the best one's is out of the running.
-_HOPELESS = 20.0
 # An echo has three gains to fit noise with, where the first path has one.
 _ECHO_PRICE = 3.0
+# An echo that earns this share of a path's price is kept for now, since a further one may be what
+# holds it back.
+_PROMISING = 0.8
 # In beam widths. Fits that end closer than this are one.
 _SAME_FIT = 0.02
 # Mirror images are tried again after they have cut the cost to this share.
@@ -46,9 +47,9 @@ def explain(beams: Beams, readings: Readings, most_paths: int) -> list[Explanati
     measured = int(readings.exact.sum())
     price = math.log(len(beams.points) / FALSE_REPORT)
     left, gained = np.array([_energy_about_noise(beams, readings), np.inf]), 0.0
-    starts: Models | None = first_paths(beams, readings)
+    plain = _plain_fits(beams, readings, first_paths(beams, readings))
     found: list[Explanation] = []
-    while starts is not None and (plain := _plain_fits(beams, readings, starts)) is not None:
+    while plain is not None:
         scatter = Scatter.of(beams, readings, plain)
         fits = refine(beams, readings, plain, scatter.weights)
         if fits is not plain:
@@ -66,17 +67,25 @@ def explain(beams: Beams, readings: Readings, most_paths: int) -> list[Explanati
 
         # Another path must leave as many readings to judge it by as there are unknowns.
         has_room = len(found) < most_paths and measured >= 2 * unknowns(beams, len(found) + 1)
-        is_promising = len(found) == 1 or gain > price / 2
-        starts = with_an_echo(beams, readings, plain) if has_room and is_promising else None
+        if not has_room or (starts := with_an_echo(beams, readings, plain)) is None:
+            break
+        to_beat = left[0] * math.exp(-2 * _PROMISING * price / measured)
+        plain = _plain_fits(beams, readings, starts, to_beat)
     return found
 
 
-def _plain_fits(beams: Beams, readings: Readings, starts: Models) -> Fits | None:
-    """The fits with equal weights, from these starts and from the mirror images of the best."""
+def _plain_fits(
+    beams: Beams, readings: Readings, starts: Models, to_beat: float = np.inf
+) -> Fits | None:
+    """The fits with equal weights, from these starts and from the mirror images of the best.
+
+    None if no fit has paths that are told apart, and a cost below ``to_beat``.
+    """
     equal, least = np.ones(len(readings.amplitude)), np.inf
     for _ in range(starts.paths.shape[1] + 1):
-        fits = refine(beams, readings, evaluate(beams, readings, starts), equal)
-        if not (is_resolved := _is_resolved(beams, fits.models)).any():
+        fits = refine(beams, readings, evaluate(beams, readings, starts), equal, to_beat)
+        is_resolved = _is_resolved(beams, fits.models)
+        if not (is_resolved & (fits.cost() < to_beat)).any():
             return None
         fits, _ = _ranked(beams, readings, fits[is_resolved], equal)
         before, least = least, fits.cost()[0]
@@ -105,7 +114,7 @@ def _ranked(
     theta = fits.models.theta[order]
     is_same = np.abs(beams.apart(theta[:, None], theta)).max(axis=(2, 3)) < _SAME_FIT
     order = order[(is_same.argmax(axis=1) == np.arange(len(order)))]
-    order = order[merit[order] > merit[order[0]] - _HOPELESS]
+    order = order[merit[order] > merit[order[0]] - HOPELESS]
     return fits[order], merit[order]
 
 

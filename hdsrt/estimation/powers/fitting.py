@@ -24,6 +24,10 @@ _LONGEST_STEP = 0.25
 # A fit has ended when a further step promises less than this much log-likelihood.
 _SETTLED = 0.05
 _LEAST_DAMPING = 1e-5
+# A model whose log-likelihood is this far below the best one's is out of the running.
+HOPELESS = 16.0
+# All further steps together may gain this many times what the next one promises.
+_OPTIMISM = 2.5
 
 
 @dataclass(slots=True)
@@ -113,8 +117,13 @@ def evaluate(beams: Beams, readings: Readings, models: Models) -> Fits:
     return Fits(models, amplitude, slopes, residual, field)
 
 
-def refine(beams: Beams, readings: Readings, fits: Fits, weights: Reals) -> Fits:
-    """Levenberg-Marquardt steps from every model, until none that could still win improves."""
+def refine(
+    beams: Beams, readings: Readings, fits: Fits, weights: Reals, to_beat: float = np.inf
+) -> Fits:
+    """Levenberg-Marquardt steps from every model, until none that could still win improves.
+
+    A model has no chance while its cost stays far above the least, or above ``to_beat``.
+    """
     count, size, _ = fits.slopes.shape
     rows = max(int(readings.exact.sum()), 4)
     cost, damping = fits.cost(weights), np.full(count, _LEAST_DAMPING)
@@ -136,8 +145,8 @@ def refine(beams: Beams, readings: Readings, fits: Fits, weights: Reals) -> Fits
         step = np.linalg.solve(normal, gradient[..., None])[..., 0]
 
         promise = (step * gradient).sum(axis=1)
-        # A model is worth more steps if a few more like this one would bring it near the best.
-        could_win = cost - 10 * promise < cost.min() * (1 + 30 / rows)
+        within_reach = min(cost.min() * (1 + 2 * HOPELESS / rows), to_beat)
+        could_win = cost - _OPTIMISM * promise < within_reach
         if not (could_win & (promise * rows / 2 > _SETTLED * cost + 1e-12)).any():
             break
         trial = evaluate(beams, readings, _stepped(beams, fits.models, step))

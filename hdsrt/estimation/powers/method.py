@@ -26,6 +26,8 @@ _ROWS_PER_UNKNOWN = 3
 _MOST_DOUBT = 1e-3
 # An echo with less of the strongest path's power may be a sidelobe of an imperfect beam.
 _BEYOND_GHOSTS = 0.04
+# In beam widths. An echo that is closer to a stronger path may only patch that path's fit.
+_ECHO_APART = 1.25
 # The log-odds against a direction outside the field of view, which settle a tie.
 _OUT_OF_VIEW = 12.0
 
@@ -128,11 +130,15 @@ class _Rivals:
         models = self.best.fits.models
         strengths = models.strengths[0]
         paths, is_ambiguous = [], False
-        for rank, index in enumerate(np.argsort(-strengths)):
-            theta, spread, doubt = self._consensus(models.theta[0, index], rank)
+        order, weakest = np.argsort(-strengths), _BEYOND_GHOSTS * strengths.max()
+        thetas = models.theta[0, order]
+        for rank, index in enumerate(order):
+            theta, spread, doubt = self._consensus(thetas[rank], rank)
+            apart = np.abs(self._beams.apart(thetas[:rank], theta)).max(axis=1)
+            is_clear = (apart > _ECHO_APART).all() and strengths[index] >= weakest
             if not rank:
                 is_ambiguous = doubt > _MOST_DOUBT
-            elif doubt > _MOST_DOUBT or strengths[index] < _BEYOND_GHOSTS * strengths.max():
+            elif doubt > _MOST_DOUBT or not is_clear:
                 continue
             snr_db = 10 * math.log10(strengths[index] / noise + 1e-30)
             paths.append(self._path(theta, self.best.scatter.covariance[index] + spread, snr_db))

@@ -101,6 +101,11 @@ def with_mirror_images(beams: Beams, fits: Fits) -> Models | None:
         image = np.repeat(models.paths[:1], len(flips), axis=0)
         image[:, path, :-3] += flips * across * beams.resolution
         images.append(image)
+        if len(image[0]) > 1:  # The move turns this path's phase against the others' by up to pi.
+            for turn in (1j, -1, -1j):
+                images.append(turned := image.copy())
+                coherent = (image[:, 1:, -3] + 1j * image[:, 1:, -2]) * turn
+                turned[:, 1:, -3], turned[:, 1:, -2] = coherent.real, coherent.imag
     if not images:
         return None
     paths = np.concatenate([models.paths, *images])
