@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from threading import Event
 
@@ -102,6 +103,8 @@ def _frame_of(raw: RawRecording, layout: Layout, settings: FrameSettings) -> Fra
 def _check_layout(capture: Capture, layout: Layout) -> None:
     """Slots that are estimated with another codebook than their own give wrong angles."""
     stored = capture.layout
+    if capture.is_power:  # A power is over any number of symbols.
+        stored = replace(layout, codebook=stored.codebook)
     for what, theirs, ours in (
         ("slots of (pilots, chains, symbols) =", stored.shape, layout.shape),
         ("the panel", stored.codebook.panel, layout.codebook.panel),

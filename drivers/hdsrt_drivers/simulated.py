@@ -6,10 +6,12 @@ from pathlib import Path
 from threading import Event
 from typing import Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from hdsrt.driver.interface import Driver, DriverOptions, Slot
 from hdsrt.model.layout import Layout
+from hdsrt.simulation.detector import PowerDetector
 from hdsrt.simulation.impairments import PERFECT, Impairments
 from hdsrt.simulation.motion import REFERENCE_PATHS, Motion, MovingPath, MovingPaths
 from hdsrt.simulation.stream import Simulation
@@ -39,6 +41,7 @@ class SimulatedOptions(DriverOptions):
     paths: tuple[MovingPath, ...] = REFERENCE_PATHS
     path_list: PathListOptions | None = None
     impairments: Impairments = PERFECT
+    powers: PowerDetector | None = None
     paced: bool = True
     slots: int | None = Field(None, ge=1)
     seed: int = Field(0, ge=0)
@@ -72,15 +75,18 @@ class SimulatedDriver(Driver[SimulatedOptions]):
         end = min(filter(None, (self.options.slots, simulation.slots)), default=None)
         simulation.scene(0)  # The first block is the slowest; the clock starts after it.
         start_s, start_ns = time.monotonic(), time.time_ns()
-        number = 0
+        number, rng = 0, np.random.default_rng(self.options.seed)
         while end is None or number < end:
             slot = Slot(
                 number,
                 start_ns + round(number * slot_s * 1e9),
-                simulation.observe(number),
                 true_deg=simulation.scene(number).angles_deg,
                 source=None if self._turns is None else self._turns.source(number),
             )
+            if self.options.powers is None:
+                slot.samples = simulation.observe(number)
+            else:
+                slot.power_db = self.options.powers.read(simulation.observe(number), rng)
             if self.options.paced:
                 sleep_until(start_s + number * slot_s, stop)
             if stop.is_set():

@@ -1,4 +1,4 @@
-"""Capture and codebook files: named arrays in .npz or .mat. A codebook has no ``samples``."""
+"""Capture and codebook files: named arrays in .npz or .mat. A codebook holds no slots."""
 
 import itertools
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from hdsrt.formats.array_parts import NO_PARTS, ArrayParts
 from hdsrt.formats.atomic import created
 from hdsrt.formats.band_keys import band_in
 from hdsrt.formats.containers import Container, StoredArray, open_container, reading
+from hdsrt.formats.containers.base import Numbers
 from hdsrt.formats.containers.single_slot import by_slot
 from hdsrt.formats.containers.values import optional_in, scalar_in
 from hdsrt.formats.misspelt_keys import warn_of_misspelt_keys
@@ -114,9 +115,17 @@ class _ArrayCapture(Capture):
         self.path, self.array = path, path.stem
         with reading(path), open_container(path) as container:
             book = codebook_in(container, given)
-            if "samples" not in container.names:
-                raise InputError("the key 'samples' is missing: this is a codebook, not a capture")
-            self._slots, symbols = _slots_and_symbols(container, book)
+            self.is_power = "samples" not in container.names
+            if not self.is_power:
+                self._slots, symbols = _slots_and_symbols(container, book)
+            elif "power_db" in container.names:
+                self._slots = _powers_in(container, book.codebook).shape[0]
+                book, symbols = replace(book, pilot=None, subcarrier_hz=None), Layout.symbols
+            else:
+                raise InputError(
+                    "the key 'samples' is missing, and 'power_db' too: this is a codebook, not a "
+                    "capture"
+                )
             _truth_in(container, self._slots)
             self.layout = Layout(
                 book.codebook,
@@ -134,15 +143,26 @@ class _ArrayCapture(Capture):
         with reading(self.path), open_container(self.path) as container:
             truth = _truth_in(container, self._slots)
             truths = itertools.repeat(None) if truth is None else _true_paths(truth, start, stop)
-            stored = _samples_in(container, self.layout.codebook)
+            stored = (_powers_in if self.is_power else _samples_in)(container, self.layout.codebook)
             rows = itertools.chain.from_iterable(stored.blocks(start, stop))
             for number, (row, true_deg) in enumerate(zip(rows, truths, strict=False), start):
-                if row.dtype.kind != "c" and row.any():
-                    raise InputError(f"samples must be complex (I + jQ), not real {row.dtype}")
-                with np.errstate(over="ignore", invalid="ignore"):
-                    samples = row.astype(np.complex64, order="C").reshape(self.layout.shape)
                 t_ns = round((number + 1) * self.layout.slot_s * 1e9)
-                yield StoredSlot(number, t_ns, samples, true_deg=true_deg)
+                slot = StoredSlot(number, t_ns, true_deg=true_deg)
+                with np.errstate(over="ignore", invalid="ignore"):
+                    self._fill(slot, row)
+                yield slot
+
+    def _fill(self, slot: StoredSlot, row: Numbers) -> None:
+        if self.is_power:
+            if row.dtype.kind == "c":
+                raise InputError("power_db must be real decibels; save complex values as samples")
+            slot.power_db = row.astype(np.float32).reshape(self.layout.shape[:2])
+        elif row.dtype.kind != "c" and row.any():
+            raise InputError(
+                f"samples must be complex (I + jQ), not real {row.dtype}; save powers as power_db"
+            )
+        else:
+            slot.samples = row.astype(np.complex64, order="C").reshape(self.layout.shape)
 
 
 def codebook_in(container: Container, given: ArrayParts = NO_PARTS) -> CodebookFile:
@@ -173,6 +193,21 @@ def _pilot_in(container: Container) -> Complexes | None:
 
 def _samples_in(container: Container, codebook: Codebook) -> StoredArray:
     return by_slot(container, "samples", (codebook.pilots, codebook.chains, None))
+
+
+def _powers_in(container: Container, codebook: Codebook) -> StoredArray:
+    """``power_db``, from which the axis of a single chain may be missing."""
+    beams = codebook.pilots, codebook.chains
+    powers = by_slot(container, "power_db", beams)
+    shape = (*powers.shape, 1) if len(powers.shape) == 2 else powers.shape
+    if len(shape) == 3:
+        _check_beams(codebook, shape[1], shape[2])
+    if shape[1:] != beams or not powers.size:
+        raise InputError(
+            f"power_db has shape {powers.shape}, but weights of shape {codebook.weights.shape} "
+            f"need (slots, {codebook.pilots}, {codebook.chains})"
+        )
+    return powers
 
 
 def _slots_and_symbols(container: Container, book: CodebookFile) -> tuple[int, int]:

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from hdsrt.driver.interface import Slot
-from hdsrt.errors import InputError
+from hdsrt.errors import InputError, warn
 from hdsrt.formats.calibration import Corrections
+from hdsrt.model.arrays import Reals
 from hdsrt.model.layout import Layout
 
 
@@ -27,12 +28,14 @@ class Capture(ABC):
         layout: what the samples were taken with, before any calibration.
         array: the array's name; for a file that stores none, the file's own.
         corrections: what the live service applied, where a recording says so.
+        is_power: its slots hold ``power_db``, and no samples.
     """
 
     path: Path
     layout: Layout
     array: str
     corrections = Corrections()
+    is_power = False
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -51,13 +54,23 @@ class Capture(ABC):
         slots = self._read(start, stop)
         if stop - start == len(self):
             first = next(slots)
-            if not first.samples.any() and not any(s.samples.any() for s in self._read(0, stop)):
+            if first.power_db is not None:
+                self._warn_if_linear(first.power_db)
+            elif not first.samples.any() and not any(s.samples.any() for s in self._read(0, stop)):
                 raise InputError(f"{self.path}: samples are all zero, in every slot")
             yield self._checked(first)
         if start < stop:
             yield from map(self._checked, slots)
 
+    def _warn_if_linear(self, power_db: Reals) -> None:
+        """No beams differ by under 1 dB while one reads several times another, nor by 150 dB."""
+        heard = power_db[np.isfinite(power_db)]
+        if heard.size and 0 <= 4 * heard.min() < heard.max() and not 1 < np.ptp(heard) < 150:
+            warn(f"{self.path}: power_db looks like linear power; save 10 log10 of it")
+
     def _checked(self, slot: StoredSlot) -> StoredSlot:
+        if slot.power_db is not None and (slot.power_db == np.inf).any():
+            raise InputError(f"{self.path}: power_db contains infinity at slot {slot.number}")
         finite = np.isfinite(slot.samples.view(np.float32))
         if not finite.all():
             pilot, chain, part = np.argwhere(~finite)[0]

@@ -88,6 +88,11 @@ def measure_elements(
 
 
 def _is_whole(slot: Slot) -> bool:
+    if slot.power_db is not None:
+        raise InputError(
+            "calibration needs samples, not power_db. Use a sweep of powers as the beams' pattern "
+            "instead: save it as beam_power_db, with its directions as pattern_deg"
+        )
     return (slot.present is None or bool(slot.present.all())) and bool(
         slot.samples.any() and np.isfinite(slot.samples).all()
     )

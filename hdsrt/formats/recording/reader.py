@@ -16,7 +16,8 @@ from hdsrt.formats.recording.metadata import elapsed_ns
 from hdsrt.formats.stored import Capture, StoredSlot
 from hdsrt.model.arrays import Bools, Complexes
 
-_SAMPLE = np.dtype("<c8")
+# Samples, or one power in decibels for each row.
+_DATATYPES = {"cf32_le": np.dtype("<c8"), "rf32_le": np.dtype("<f4")}
 
 
 class RawSamplesError(InputError):
@@ -41,10 +42,13 @@ class Recording(Capture):
             self.corrections.apply(self.layout)
             chains = self.layout.codebook.chains
             channels = sum(each.metadata.header.channels for each in self._datasets)
-            if (header.datatype, channels) != ("cf32_le", chains):
+            if header.datatype not in _DATATYPES or channels != chains:
                 raise InputError(
                     f"expected {chains} channels of cf32_le, not {channels} of {header.datatype}"
                 )
+            self._dtype = _DATATYPES[header.datatype]
+            self.is_power = self._dtype.kind == "f"
+            self._per_row = 1 if self.is_power else self.layout.symbols
             for other in others:
                 theirs = other.metadata
                 if (theirs.header.setup, theirs.captures) != (header.setup, self._segments):
@@ -60,7 +64,7 @@ class Recording(Capture):
 
     def _segment_positions(self) -> list[int]:
         """The position of each segment's first slot in the file."""
-        pilots, chains, symbols = self.layout.shape
+        (pilots, chains, _), symbols = self.layout.shape, self._per_row
         starts = [segment.sample_start for segment in self._segments]
         if (
             starts[:1] != [0]
@@ -80,16 +84,16 @@ class Recording(Capture):
 
     def _shape_in(self, dataset: Dataset) -> tuple[int, int, int]:
         """A slot as the file interleaves it: (pilots, symbols, its channels)."""
-        return self.layout.codebook.pilots, self.layout.symbols, dataset.metadata.header.channels
+        return self.layout.codebook.pilots, self._per_row, dataset.metadata.header.channels
 
     def _whole_slots(self, dataset: Dataset) -> int:
-        return dataset.size // (math.prod(self._shape_in(dataset)) * _SAMPLE.itemsize)
+        return dataset.size // (math.prod(self._shape_in(dataset)) * self._dtype.itemsize)
 
     def _channels(self, dataset: Dataset, start: int, stop: int) -> Iterator[Complexes]:
         """Each slot's rows of this file's chains, as (pilots, its channels, symbols)."""
         with dataset.open() as file:
             shape = (self._slots, *self._shape_in(dataset))
-            for block in row_major_blocks(file, _SAMPLE, shape, start, stop):
+            for block in row_major_blocks(file, self._dtype, shape, start, stop):
                 yield from block.transpose(0, 1, 3, 2)
 
     def _read(self, start: int, stop: int) -> Iterator[StoredSlot]:
@@ -99,14 +103,20 @@ class Recording(Capture):
             index = bisect.bisect_right(self._positions, position) - 1
             segment, offset = self._segments[index], position - self._positions[index]
             absent = _mask(segment.absent, (pilots, chains))
-            yield StoredSlot(
+            rows = np.empty((pilots, chains, self._per_row), self._dtype.newbyteorder("="))
+            np.concatenate(channels, axis=1, out=rows)
+            slot = StoredSlot(
                 (segment.slot or 0) + offset,
                 (segment.t_ns or 0) + elapsed_ns(offset, self.layout.slot_s),
-                np.concatenate(channels, axis=1, out=np.empty(self.layout.shape, np.complex64)),
                 present=None if absent is None else ~absent,
                 clipped=_mask(segment.clipped, (chains,)),
                 run=segment.run,
             )
+            if self.is_power:
+                slot.power_db = rows[..., 0]
+            else:
+                slot.samples = rows
+            yield slot
 
 
 def _mask(indices: tuple[int, ...], shape: tuple[int, ...]) -> Bools | None:

@@ -20,6 +20,7 @@ from hdsrt.formats.limits import MOST_METADATA_BYTES
 from hdsrt.formats.locks import lock, locked_folder
 from hdsrt.formats.recording.metadata import CLOSING, Setup, elapsed_ns, file_pair
 from hdsrt.formats.recording.previous import Previous
+from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.layout import Layout
 
 # SigMF's schema refuses a higher frequency or rate, so a THz carrier stands in hdsrt:setup alone.
@@ -73,11 +74,8 @@ class Recorder:
             check_writable(path, overwrite=overwrite)
         self.slots = 0
         self._layout, self._overwrite, self._carrier_hz = layout, overwrite, carrier_hz
-        self._header = _header(
-            layout, Setup.of(array, layout, corrections or Corrections(), carrier_hz)
-        )
-        pilots, chains, symbols = layout.shape
-        self._interleaved = np.empty((pilots, symbols, chains), dtype="<c8")
+        self._setup = Setup.of(array, layout, corrections or Corrections(), carrier_hz)
+        self._interleaved: Complexes | Reals = np.empty(0, dtype="<c8")
         self._start: _Start | None = None
         self._previous: Previous | None = None
         self._files: list[FileIO] = []
@@ -107,10 +105,7 @@ class Recorder:
 
     def write(self, slot: Slot, run: int) -> None:
         """Append a slot. If the disk is full, raise ``OSError`` and keep the slots before it."""
-        if slot.samples.shape != self._layout.shape:
-            raise InputError(
-                f"samples have shape {slot.samples.shape}, expected {self._layout.shape}"
-            )
+        slot.check_shape(self._layout.shape)
         absent = self._interleave(slot)
         clipped = [] if slot.clipped is None else np.flatnonzero(slot.clipped).tolist()
         start = _Start(self.slots, int(run), int(slot.number), int(slot.t_ns), absent, clipped)
@@ -130,15 +125,23 @@ class Recorder:
         self.slots += 1
 
     def _interleave(self, slot: Slot) -> list[int]:
-        """Lay the slot out as SigMF does, with zeros in the rows that are absent; return those."""
+        """Lay the slot out as SigMF does, with the rows that are absent blank; return those."""
+        values = slot.samples if slot.power_db is None else slot.power_db[..., None]
+        kind = np.dtype("<c8" if slot.power_db is None else "<f4")
+        if self._start is None:
+            self._interleaved = np.empty(values.swapaxes(1, 2).shape, kind)
+        elif self._interleaved.dtype != kind:
+            raise InputError("one recording cannot hold both samples and power_db")
         rows = self._interleaved.transpose(0, 2, 1)
-        rows[...] = slot.samples
-        # As in the service, a row whose energy is NaN or infinite counts as absent.
+        rows[...] = values
+        # As in the service, a row whose energy is NaN or infinite counts as absent. A power of NaN
+        # is a reading like any other.
         with np.errstate(over="ignore", invalid="ignore"):
-            present = np.isfinite(np.vecdot(slot.samples, slot.samples))
+            is_finite = np.isfinite(np.vecdot(values, values))
+        present = is_finite if slot.power_db is None else slot.power_db != np.inf
         if slot.present is not None:
             present &= slot.present
-        rows[~present] = 0
+        rows[~present] = 0 if slot.power_db is None else np.nan
         return np.flatnonzero(~present).tolist()
 
     def _expected(self, start: _Start) -> _Start:
@@ -150,7 +153,8 @@ class Recorder:
         )
 
     def _create(self, start: _Start) -> None:
-        content, paths = (self._header + self._segment(start)).encode(), file_pair(self.meta_path)
+        header = _header(self._setup, self._interleaved)
+        content, paths = (header + self._segment(start)).encode(), file_pair(self.meta_path)
         with locked_folder(self.meta_path.parent):
             for path in paths:
                 check_writable(path, overwrite=self._overwrite)
@@ -184,7 +188,7 @@ class Recorder:
         self._meta_end, self._start = self._meta_end + len(line), start
 
     def _segment(self, start: _Start) -> str:
-        slot_samples = self._layout.codebook.pilots * self._layout.symbols
+        slot_samples = math.prod(self._interleaved.shape[:2])
         began_s = start.t_ns / 1e9 - self._layout.slot_s
         segment: dict[str, Any] = {"core:sample_start": start.position * slot_samples}
         # The core keys repeat the extension's for other tools, where SigMF can express them.
@@ -208,14 +212,14 @@ class Recorder:
                 self._data.truncate(self.slots * self._interleaved.nbytes)
 
 
-def _header(layout: Layout, setup: Setup) -> str:
-    """The metadata up to its first segment."""
-    pilots, chains, _ = layout.shape
+def _header(setup: Setup, slot: Complexes | Reals) -> str:
+    """The metadata up to its first segment, for slots of (pilots, symbols, chains)."""
+    pilots, symbols, chains = slot.shape
     header = {
         "core:version": "1.2.0",
-        "core:datatype": "cf32_le",
+        "core:datatype": "cf32_le" if slot.dtype.kind == "c" else "rf32_le",
         "core:num_channels": chains,
-        "core:sample_rate": min(pilots * setup.symbols / setup.slot_s, _MOST_CORE_HZ),
+        "core:sample_rate": min(pilots * symbols / setup.slot_s, _MOST_CORE_HZ),
         "core:recorder": "hdsrt",
         "core:description": "Pilot observations: slot after slot, one channel per RF chain",
         "core:extensions": [{"name": "hdsrt", "version": "1.0.0", "optional": True}],
