@@ -15,14 +15,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.linalg.blas import cherk
-from scipy.linalg.lapack import cheevr
+from scipy.linalg.blas import chemm, cherk
 
 from hdsrt.estimation.detection import FALSE_REPORT, thresholds
 from hdsrt.estimation.engine import LONGEST_STEP, Fit, Observation
-from hdsrt.estimation.fitting import DEEP_SEARCH, Fitter
+from hdsrt.estimation.fitting import Fitter
 from hdsrt.estimation.memory import StreamMemory
-from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.arrays import Complexes, Reals, phasors
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.manifold import Theta
 from hdsrt.model.path import Path
@@ -30,15 +29,20 @@ from hdsrt.model.whitening import Whitening
 
 # The sum costs the square of the rows, and beyond this many it would cost more than the slot.
 MOST_ROWS = 256
-# The sum fades over this many slots, in which a path at 50 degrees a second stays in its beam.
-_MEMORY_SLOTS = 32
+# The sum fades over this many slots, in which a path at 100 degrees a second stays in its beam.
+_MEMORY_SLOTS = 24
 # A search comes this often, on this many eigenvectors, over which a barely visible path is spread.
-_SEARCH_EVERY, _VECTORS = 8, 4
-# Noise wins a trial in about this share of searches. It soon fails, so only time is lost.
-_FALSE_PROPOSAL = 0.2
+_SEARCH_EVERY, _VECTORS = 8, 3
+# They go on from the last search's, by few enough steps to stay apart in single precision.
+_STEPS = 8
+# No vector's weight may reach zero, from which it would never grow again.
+_LEAST_WEIGHT = 1e-3
+# The expected false proposals of a continuous search; the grid makes about a fifth as many. They
+# soon fail their trial, so only time is lost.
+_FALSE_PROPOSALS = 0.7
 _MOST_TRIALS = 6
-# The log likelihood ratio that confirms a path: noise reaches it in about one trial of 10^9.
-_CONFIRMED = 21.0
+# The log likelihood ratio that confirms a path: noise reaches it in about one trial of 10^7.
+_CONFIRMED = 16.0
 # A measurement takes at least this many slots, since the trial must then be set up anew; and at
 # most this many, which a track can coast through.
 _LEAST_SLOTS, _MOST_SLOTS = 4, 150
@@ -79,15 +83,15 @@ class Evidence:
 
     Attributes:
         covariance: the conjugate of the summed ``r r^H``, in the upper triangle.
+        columns: its first eigenvectors, (rows, count), each times the root of its excess.
         strays: the latest slots in a row that had other rows.
-        vectors: its eigenvectors, between the two halves of a search.
     """
 
     whitening: Whitening
     covariance: Complexes
+    columns: Complexes
     slots: int = 0
     strays: int = 0
-    vectors: Complexes | None = None
     trials: list[_Trial] = field(default_factory=list)
 
 
@@ -99,6 +103,10 @@ class SummedSearch:
         self._codebook = fitter.codebook
         self._manifold = fitter.codebook.panel
         self._longest = LONGEST_STEP * np.array([p.resolution for p in self._manifold.parameters])
+        # Any vectors will do to start from. Too many of them would match every direction.
+        count = max(min(_VECTORS, fitter.whole.rank // 4), 1)
+        turns = np.random.default_rng(0).random((fitter.codebook.rows, count))
+        self._start = phasors(turns, np.complex64)
         self._faintest = math.sqrt(2 * _CONFIRMED / (_MOST_SLOTS * fitter.snapshots))
 
     def add(
@@ -113,7 +121,7 @@ class SummedSearch:
                     return
                 seeds = [*seeds, *(trial.theta.tolist() for trial in evidence.trials)]
             empty = np.zeros((self._codebook.rows,) * 2, np.complex64, order="F")
-            evidence = memory.evidence = Evidence(observation.whitening, empty)
+            evidence = memory.evidence = Evidence(observation.whitening, empty, self._start)
         evidence.strays = 0
 
         residual = self._fitter.engine.residual(fit)
@@ -137,36 +145,14 @@ class SummedSearch:
         memory.faint = measured
 
         # The two halves of a search fall on different slots, to keep their cost even.
-        if evidence.slots % _SEARCH_EVERY == 0:
-            evidence.vectors = self._eigenvectors(evidence, rows_left)
-        elif evidence.vectors is not None:
-            self._propose(evidence, observation, evidence.vectors, found)
-            evidence.vectors = None
-
-    def _eigenvectors(self, evidence: Evidence, rows_left: int) -> Complexes:
-        """The sum's first eigenvectors as rows, weighted by their excess, less the known paths."""
-        covariance, known = evidence.covariance, [t for t in evidence.trials if t.strength]
-        size, count = (
-            len(covariance),
-            max(min(_VECTORS + len(known), DEEP_SEARCH, rows_left // 4), 1),
-        )
-        values, columns, *_ = cheevr(covariance, range="I", il=size - count + 1, iu=size)
-        excess = np.maximum(values[:count] * rows_left / covariance.trace().real - 1, 1e-6)
-        vectors: Complexes = (columns[:, :count].conj() * np.sqrt(excess)).T
-        for trial in known:
-            vectors -= np.outer(vectors @ trial.response.conj(), trial.response)
-        return vectors
-
-    def _propose(
-        self, evidence: Evidence, observation: Observation, vectors: Complexes, found: list[Theta]
-    ) -> None:
-        theta, share = self._fitter.best_match(observation, vectors)
-        rows_left = observation.rank - len(found)
-        if (
-            share
-            > thresholds(self._fitter.space, rows_left, len(vectors), _FALSE_PROPOSAL).of_residual
-        ):
-            self._admit(evidence, theta, found)
+        if evidence.slots % _SEARCH_EVERY == _SEARCH_EVERY - 1:
+            _iterate(evidence, rows_left)
+        elif evidence.slots % _SEARCH_EVERY == 0:
+            vectors = evidence.columns.T.conj()
+            theta, share = self._fitter.best_match(observation, vectors)
+            noise = thresholds(self._fitter.space, rows_left, len(vectors), _FALSE_PROPOSALS)
+            if share > noise.of_residual:
+                self._admit(evidence, theta, found)
 
     def _admit(self, evidence: Evidence, theta: Theta, found: list[Theta]) -> None:
         taken = [*found, *(trial.theta.tolist() for trial in evidence.trials)]
@@ -174,7 +160,8 @@ class SummedSearch:
             evidence.trials.append(self._trial(np.array(theta), evidence.whitening, 0.0))
 
     def _trial(self, theta: Reals, whitening: Whitening, strength: float) -> _Trial:
-        heard = self._codebook.combiner @ self._manifold.vectors_and_slopes(theta[None])[:, 0].T
+        vectors = self._manifold.vectors_and_slopes(theta[None], dtype=np.complex64)[:, 0]
+        heard = (vectors.conj() @ self._codebook.weights).conj().mT.reshape(-1, len(vectors))
         columns = whitening.apply(heard).T
         gain = max(float(np.vdot(columns[0], columns[0]).real), 1e-30)
         response, slopes = columns[0] / math.sqrt(gain), columns[1:] / math.sqrt(gain)
@@ -230,3 +217,20 @@ class SummedSearch:
     def _is_among(self, theta: Reals, others: list[Theta]) -> bool:
         """Whether theta lies in the main lobe of one of the others."""
         return bool(others) and self._manifold.resolutions_apart(np.array(others), theta).min() < 1
+
+
+def _iterate(evidence: Evidence, rows_left: int) -> None:
+    """Subspace iteration towards the sum's first eigenvectors, less the confirmed paths.
+
+    Taking half of the noise's level off all eigenvalues makes the first ones emerge twice as fast.
+    """
+    covariance, columns = evidence.covariance, evidence.columns
+    scale = rows_left / covariance.trace().real
+    for _ in range(_STEPS):
+        columns = chemm(scale, covariance, columns, -0.5, columns)
+    for trial in evidence.trials:
+        if trial.strength:
+            columns -= np.outer(trial.response.conj(), trial.response @ columns)
+    columns = np.linalg.qr(columns).Q
+    excess = np.vecdot(columns, chemm(scale, covariance, columns), axis=0).real - 1
+    evidence.columns = columns * np.sqrt(np.maximum(excess, _LEAST_WEIGHT))
