@@ -25,11 +25,15 @@ THRESHOLD_MARGIN = 2.0
 
 @dataclass(frozen=True)
 class Task:
-    """What the array is for: a path of this SNR, over this many streams, from this field."""
+    """What the array is for: a path of this SNR, over this many streams, from this field.
+
+    With ``powers``, only each row's power is kept.
+    """
 
     snr_db: float = 10.0
     streams: int = 64
     field: FieldOfView = REFERENCE_FIELD
+    powers: bool = False
 
     def __post_init__(self) -> None:
         if not -100 <= self.snr_db <= 100:
@@ -45,8 +49,6 @@ class Assessment:
         self.codebook, self.task = codebook, task
         panel, whitening = codebook.panel, Whitening.of(codebook)
         self.panel = panel
-        if not panel.has_phase:
-            raise InputError("a design predicts coherent accuracy, which powers alone cannot give")
         if max(map(abs, task.field.az_deg)) > (most := panel.most_az_deg):
             raise InputError(f"for a {panel.description}, az_deg must rise within +-{most:g}")
         self._rank = whitening.rank

@@ -10,7 +10,8 @@ import numpy as np
 
 from hdsrt.batch.parallel import ordered_map
 from hdsrt.batch.progress import progress_bar
-from hdsrt.design.assessment import Assessment, Task
+from hdsrt.design.assessment import Task
+from hdsrt.design.powers import assess
 from hdsrt.errors import InputError
 from hdsrt.model.codebook import Codebook
 
@@ -23,7 +24,7 @@ def fewest_pilots(
         raise InputError(f"the wanted accuracy must be above 0 degrees, not {accuracy_deg}")
 
     def meets(pilots: int) -> bool:
-        return Assessment(with_pilots(pilots), task).meets(accuracy_deg)
+        return assess(with_pilots(pilots), task).meets(accuracy_deg)
 
     too_few, enough = 0, 1
     while not meets(enough):
@@ -76,5 +77,5 @@ def best_codebook(
 
 
 def _rate(generate: Callable[..., Codebook], task: Task, seed: int) -> tuple[float, float]:
-    assessment = Assessment(generate(seed=seed), task)
+    assessment = assess(generate(seed=seed), task)
     return assessment.prediction.worst_deg, assessment.sidelobe_db

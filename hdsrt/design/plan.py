@@ -9,6 +9,7 @@ from hdsrt.config import load_config, parse_config
 from hdsrt.config.tables import GENERATOR_KEYS, PANEL_KEYS
 from hdsrt.design.assessment import REFERENCE_FIELD, Task
 from hdsrt.errors import InputError
+from hdsrt.estimation.methods import Options, needs_powers
 from hdsrt.formats import limits
 from hdsrt.formats.array_files import read_positions
 from hdsrt.formats.array_parts import ArrayParts
@@ -58,6 +59,7 @@ def make_plan(
     symbols: int | None,
     az_limit_deg: float | None,
     el_limit_deg: float | None,
+    powers: bool = False,
 ) -> Plan:
     """None, here and in ``array_flags``, leaves the config's value, or the reference setting's."""
     config = parse_config("") if config_path is None else load_config(config_path)
@@ -67,7 +69,9 @@ def make_plan(
         field.az_deg if az_limit_deg is None else (-az_limit_deg, az_limit_deg),
         field.el_deg if el_limit_deg is None else (-el_limit_deg, el_limit_deg),
     )
-    task = Task(snr_db, layout.streams if symbols is None else symbols, field)
+    options = Options(unknown_phase=config.estimator.unknown_phase)
+    powers = powers or needs_powers(layout.codebook, options)
+    task = Task(snr_db, layout.streams if symbols is None else symbols, field, powers)
 
     given = {key: value for key, value in array_flags.items() if value is not None}
     if config.array.codebook is None and not ArrayParts.of(layout.codebook).has_beams:

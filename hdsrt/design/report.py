@@ -94,6 +94,7 @@ def _heading(assessment: Assessment) -> str:
     return (
         f"{array}, {codebook.chains} chains, "
         f"{codebook.pilots} pilots, {task.streams} symbols, one path at {task.snr_db:g} dB"
+        f"{', powers alone' * task.powers}"
     )
 
 

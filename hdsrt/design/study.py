@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from hdsrt.design.assessment import Assessment
 from hdsrt.design.choice import Choice, best_codebook, fewest_pilots
 from hdsrt.design.plan import Plan
+from hdsrt.design.powers import assess
 from hdsrt.errors import InputError
 from hdsrt.model.codebook import Codebook
 
@@ -49,4 +50,4 @@ def study(
             plan.codebook, plan.task, seeds, workers=workers, scheduler=scheduler
         )
         codebook = plan.codebook(seed=choice.seed)
-    return Design(Assessment(codebook, plan.task), need, choice)
+    return Design(assess(codebook, plan.task), need, choice)

@@ -19,8 +19,8 @@ _REFILL_MS = 2  # Time for ZeroMQ's I/O thread to move messages from the kernel 
 _DONTWAIT = int(zmq.DONTWAIT)
 _EXPLANATIONS: dict[Reason, str] = {
     "duplicate": (
-        "these rows had come already, or their slot is another source's, or mixes samples and "
-        "power_db"
+        "these rows had come already; every slot, of any source, needs its own number, and holds "
+        "either samples or power_db"
     ),
     "late": "this slot or a later one had closed; raise deadline_s, or change run on a restart",
     "other_run": "a second driver is sending, or this run has been replaced",

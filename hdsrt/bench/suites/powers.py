@@ -60,7 +60,8 @@ NOISE = {
 
 
 def run(quick: bool) -> dict[str, float]:
-    scenes, figures = 3 if quick else 1000, {}
+    scenes = 3 if quick else 1000
+    figures: dict[str, float] = {}
     for name, case in CASES.items():
         trials, over_eigh = _run(case, scenes)
         own = _figures(trials) | {"over_eigh": over_eigh}

@@ -26,6 +26,9 @@ def command(
     phase_bits: Annotated[int | None, Option(help="Resolution of the phase shifters.")] = None,
     seed: Annotated[int | None, Option(help="Fixes the codebook.")] = None,
     snr_db: Annotated[float, Option(help="Of the weakest path, at one antenna.")] = 10.0,
+    powers: Annotated[
+        bool, Option("--powers", help="The receiver keeps only each beam's power.")
+    ] = False,
     az_limit_deg: Annotated[
         float | None, Option(help="The field of view to either side; by default 60.")
     ] = None,
@@ -75,6 +78,7 @@ def command(
         symbols=symbols,
         az_limit_deg=az_limit_deg,
         el_limit_deg=el_limit_deg,
+        powers=powers,
     )
     design = study(
         plan, accuracy_deg=accuracy_deg, best_of=best_of, workers=workers, scheduler=scheduler

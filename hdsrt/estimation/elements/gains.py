@@ -94,7 +94,7 @@ def _null_vector(stops: Stops) -> Complexes:
     """The g that maximises ``sum |y^H H g|^2 / sum |y|^2 |H g|^2``, which is 1 for the true one."""
     lower = cholesky(stops.gram(np.vecdot(stops.heard, stops.heard).real), lower=True)
     matches = solve_triangular(lower, stops.back(stops.heard).T, lower=True)
-    if is_tall := matches.shape[0] > matches.shape[1]:
+    if is_tall := matches.size < len(matches) ** 2:
         gram = matches.conj().T @ matches
     else:
         gram = matches @ matches.conj().T
@@ -115,5 +115,6 @@ def _hessian(stops: Stops, gains: Complexes) -> Complexes:
 
 
 def _normalised(gains: Complexes) -> Complexes:
-    normalised: Complexes = gains * np.exp(-1j * np.angle(gains.sum()))
-    return normalised / np.sqrt(np.mean(np.abs(gains) ** 2))
+    scale = np.exp(-1j * np.angle(gains.sum())) / np.sqrt(np.mean(np.abs(gains) ** 2))
+    normalised: Complexes = gains * scale
+    return normalised

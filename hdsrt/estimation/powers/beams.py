@@ -18,7 +18,8 @@ _EQUAL_GAINS = 0.05
 class Beams:
     """Responses are divided by the norm of their weights, so that all rows have equal noise.
 
-    Theta holds only the parameters that the array sees. ``whole`` puts the others back.
+    Theta holds only the parameters that the array sees. ``seen`` takes the others out of a
+    manifold's theta, and ``whole`` puts them back.
 
     Attributes:
         listening: (rows,), those with any weight.
@@ -73,6 +74,9 @@ class Beams:
         widths: Reals = (apart - self._period * np.rint(apart / self._period)) / self.resolution
         return widths
 
+    def seen(self, whole: Reals) -> Reals:
+        return whole[..., self._seen]
+
     def whole(self, theta: Reals) -> Reals:
         whole = np.zeros((*theta.shape[:-1], len(self.manifold.parameters)))
         whole[..., self._seen] = theta
@@ -87,7 +91,7 @@ class Beams:
         """Four to a beam width in each angle, since a power ripples twice as fast as a field."""
         steps = [(-1 / 8, 1 / 8) if index < 2 and self.has_phase else (0,) for index in self._seen]
         around = np.array(list(itertools.product(*steps))) * self.resolution
-        points: Reals = self.manifold.search_points()[:, None, self._seen] + around
+        points: Reals = self.seen(self.manifold.search_points())[:, None] + around
         return points.reshape(-1, self.dimensions)
 
     def _tabulate(self) -> Complexes:

@@ -10,6 +10,7 @@ import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.formats.containers import reading
+from hdsrt.formats.containers.base import Numbers
 from hdsrt.formats.containers.flat import row_major_blocks
 from hdsrt.formats.recording.datasets import Dataset, open_datasets
 from hdsrt.formats.recording.metadata import elapsed_ns
@@ -103,7 +104,7 @@ class Recording(Capture):
             index = bisect.bisect_right(self._positions, position) - 1
             segment, offset = self._segments[index], position - self._positions[index]
             absent = _mask(segment.absent, (pilots, chains))
-            rows = np.empty((pilots, chains, self._per_row), self._dtype.newbyteorder("="))
+            rows: Numbers = np.empty((pilots, chains, self._per_row), self._dtype.newbyteorder("="))
             np.concatenate(channels, axis=1, out=rows)
             slot = StoredSlot(
                 (segment.slot or 0) + offset,
