@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.methods import MAX_MISFIT, Options, UnknownPhase, build_method
+from hdsrt.estimation.methods import MAX_MISFIT, Options, UnknownPhase, build_method, needs_powers
 from hdsrt.estimation.results import Estimate
 from hdsrt.model.arrays import Bools, Complexes, Reals
 from hdsrt.model.codebook import Codebook
@@ -27,12 +27,14 @@ class Estimator:
     """Estimates directions of arrival, slot by slot. One instance serves one thread.
 
     Args:
-        layout: the codebook, symbols and pilot that samples were taken with.
+        layout: the codebook, symbols and pilot that samples were taken with. With subcarriers,
+            each path has a delay too.
         paths: report at most this many paths, and search harder until they are found. By default
             they are counted. Either way, only paths that stand out of the noise are reported.
         method: a name in ``METHODS``.
         unknown_phase: estimate a phase per ``pilot``, per ``chain`` or ``both`` with the angles.
-            With one chain, a phase per pilot leaves only the powers to estimate from.
+            With one chain, a phase per pilot leaves only the powers to estimate from. With
+            subcarriers, each pilot's timing is estimated with its phase.
         track: treat slots as one stream: start from the last slot's paths, and keep tracks.
         field_of_view: where to place a direction that wide spacing makes ambiguous.
         max_paths: the most paths that a slot's model may hold.
@@ -66,9 +68,10 @@ class Estimator:
         )
         self._shape, self._method_name, self._options = layout.shape, method, options
         self._lay_out(layout)
-        self._despreader = (
-            None if layout.pilot is None else despreader(layout.pilot).astype(np.complex64)
-        )
+        self._despreader = None
+        # De-spreading would mix subcarriers, which each see the array differently.
+        if layout.pilot is not None and (not layout.band or needs_powers(layout.codebook, options)):
+            self._despreader = despreader(layout.pilot).astype(np.complex64)
         self._sources = None
         if track:
             from hdsrt.estimation.sources import Sources
@@ -145,22 +148,24 @@ class Estimator:
     def warm(self) -> None:
         """Compile and load all that a slot needs, so that the first real one is not late."""
         rng = np.random.default_rng(0)
-        scene = random_scene(10.0, rng, streams=self.layout.streams)
-        samples = Receiver(self.layout.codebook).observe(scene, rng, self.layout.pilot)
+        layout = self.layout
+        scene = random_scene(10.0, rng, streams=layout.streams)
+        samples = Receiver(layout.codebook, layout.band).observe(scene, rng, layout.pilot)
         self._method.solve(self._despread(samples), None, None)
 
     def _lay_out(self, layout: Layout) -> None:
         """Build all that depends on the beams."""
         self.layout = layout
-        self._method = build_method(
-            self._method_name, layout.codebook, layout.streams, self._options
-        )
+        self._method = build_method(self._method_name, layout, self._options)
 
     @cached_property
     def _power_method(self) -> "PowerMethod":
         """Built at the first slot of powers, since most arrays never send one."""
         from hdsrt.estimation.powers.method import PowerMethod
+        from hdsrt.estimation.wideband.support import check_no_squint
 
+        if self.layout.band is not None:
+            check_no_squint(self.layout.codebook.panel, self.layout.band, "power_db")
         if isinstance(self._method, PowerMethod):
             return self._method
         return PowerMethod(self.layout.codebook, self.layout.streams, self._options)

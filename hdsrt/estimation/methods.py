@@ -10,6 +10,7 @@ from hdsrt.estimation.results import Estimate
 from hdsrt.model.arrays import Bools, Complexes
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.directions import FieldOfView
+from hdsrt.model.layout import Layout
 
 UnknownPhase = Literal["pilot", "chain", "both"]
 MOST_PATHS = 16
@@ -60,23 +61,33 @@ class Method(Protocol):
         """Estimate one slot.
 
         Args:
-            samples: de-spread, complex64, C order, (pilots, chains, snapshots). Rows that are not
-                present may hold anything. NaN or infinity in the others raises ``InputError``.
+            samples: de-spread, complex64, C order, (pilots, chains, snapshots); subcarriers as they
+                came. Rows that are not present may hold anything. NaN or infinity in the others
+                raises ``InputError``.
             present: (pilots, chains), or None when every row came.
             memory: what the stream remembers, which is updated; None for a slot on its own.
         """
 
 
-def build_method(name: str, codebook: Codebook, snapshots: int, options: Options) -> Method:
+def build_method(name: str, layout: Layout, options: Options) -> Method:
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
-    target = METHODS[name]
+    target, codebook = METHODS[name], layout.codebook
+    if layout.band is not None:
+        from hdsrt.estimation.wideband.method import WidebandMethod
+        from hdsrt.estimation.wideband.support import check_no_squint, check_subcarriers
+
+        if not needs_powers(codebook, options):
+            check_subcarriers(codebook.panel, layout.band, name, options.unknown_phase)
+            return WidebandMethod(layout, layout.band, options)
+        check_no_squint(codebook.panel, layout.band, "estimating from powers alone")
     if needs_powers(codebook, options):
         if name not in ("imrd-music", "ml"):
             raise InputError(f"{name} needs the rows' phases; use imrd-music or ml on powers alone")
         target = "hdsrt.estimation.powers.method:PowerMethod"
     module, _, factory = target.partition(":")
-    method: Method = getattr(importlib.import_module(module), factory)(codebook, snapshots, options)
+    build = getattr(importlib.import_module(module), factory)
+    method: Method = build(codebook, layout.streams, options)
     return method
 
 

@@ -1,5 +1,6 @@
 """The band that a slot's columns cover when they are subcarriers."""
 
+import itertools
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,10 +12,11 @@ from hdsrt.model.arrays import Complexes, Ints, Reals
 
 # Delays are searched by an FFT over the whole grid, gaps included, which this keeps affordable.
 MOST_GRID_STEPS = 1 << 15
-# A subcarrier may lie this share of a step off the grid, as frequencies that were rounded do.
-_OFF_GRID = 0.02
+# The share of a step by which subcarriers may lie off the grid. A grid that holds them exactly
+# comes first, then one for frequencies in single precision, then one for few typed digits.
+_OFF_GRID = (1e-6, 1e-3, 0.02)
 # The spacing is the smallest gap between subcarriers over a whole number up to this.
-_MOST_DIVISOR = 64
+_MOST_DIVISOR = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,8 @@ class Band:
     @cached_property
     def turns_per_cell(self) -> Reals:
         """How far one cell of delay turns each subcarrier against the band's mean."""
-        return (self.subcarrier_hz - self.subcarrier_hz.mean()) * self.cell_s
+        turns: Reals = (self.subcarrier_hz - self.subcarrier_hz.mean()) * self.cell_s
+        return turns
 
     def delayed(self, delay_s: Reals) -> Complexes:
         """``exp(-j 2 pi subcarrier_hz delay_s)``: (paths,) in, (paths, subcarriers) out."""
@@ -109,13 +112,12 @@ def check_carrier(carrier_hz: float) -> None:
 def _common_grid(offsets_hz: Reals) -> tuple[float, Ints]:
     distinct_hz, place = np.unique(offsets_hz - offsets_hz.min(), return_inverse=True)
     gaps_hz = np.diff(distinct_hz)
-    for divisor in range(1, _MOST_DIVISOR + 1):
-        if distinct_hz[-1] * divisor > (MOST_GRID_STEPS - 0.5) * gaps_hz.min():
-            break
+    most = min((MOST_GRID_STEPS - 0.5) * gaps_hz.min() / distinct_hz[-1], _MOST_DIVISOR)
+    for off_grid, divisor in itertools.product(_OFF_GRID, range(1, int(most) + 1)):
         # Counting steps gap by gap keeps the rounding of the smallest gap from adding up.
         steps = np.r_[0, np.rint(gaps_hz * divisor / gaps_hz.min()).cumsum()].astype(np.int64)
         spacing_hz = float(distinct_hz[-1] / steps[-1])
-        if np.abs(distinct_hz / spacing_hz - steps).max() <= _OFF_GRID:
+        if np.abs(distinct_hz / spacing_hz - steps).max() <= off_grid:
             return spacing_hz, steps[place]
     raise InputError(
         f"subcarrier_hz must lie on one evenly spaced grid of at most {MOST_GRID_STEPS:,} steps; "

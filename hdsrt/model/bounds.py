@@ -48,7 +48,7 @@ def wideband_bound(codebook: Codebook, band: Band, scene: Scene) -> Reals:
     )
     # One snapshot of a long steering vector that holds all subcarriers.
     seen = [*_seen(manifold), True]
-    deviation = _bound(seen, stacked.reshape(len(stacked), -1), np.ones((paths, 1)))
+    deviation = _bound(seen, stacked.reshape(len(stacked), -1), np.ones((paths, 1), complex))
     deviation[:, -1] *= band.cell_s
     return deviation
 

@@ -45,7 +45,7 @@ class Squint(NamedTuple):
 @lru_cache(maxsize=8)
 def squint_of(manifold: Manifold, band: Band) -> Squint:
     ratios = band.ratios
-    lowest, width = ratios.min(), np.ptp(ratios)
+    lowest, width = float(ratios.min()), float(np.ptp(ratios))
     place = (ratios - lowest) / width
     swing_turns = _reach_wavelengths(manifold) * width
 

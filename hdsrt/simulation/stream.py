@@ -97,9 +97,9 @@ class Simulation:
         delay_s, range_m = rays.delay_s[heard], rays.range_m[heard]
         theta = manifold.theta_of(Scene(angles_deg, signal, delay_s, range_m))
         sent = signal if pilot is None else signal @ pilot
-        if (band := self.layout.band) is None:
-            nodes, shares = np.ones(1), sent[:, None]
-        else:
+        nodes: Reals = np.ones(1)
+        shares = sent[:, None]
+        if (band := self.layout.band) is not None:
             _, nodes, basis, *_ = squint_of(manifold, band)
             shares = (band.spectra(sent, delay_s) * self.hardware.ripple)[:, None] * basis
         vectors = manifold.vectors(theta[:, None], nodes, np.complex64)

@@ -9,7 +9,13 @@ from hdsrt.model.band import Band, even_subcarriers_hz
 
 @pytest.mark.parametrize(
     ("steps", "cells"),
-    [([0, 1], 2), ([5, -3, 0, 2], 9), ([0, 2, 5, 5], 6), ([*range(-2048, 0), 7, 2047], 4096)],
+    [
+        ([0, 1], 2),
+        ([5, -3, 0, 2], 9),
+        ([0, 2, 5, 5], 6),
+        ([4, -30, 29], 60),
+        ([*range(-2048, 0), 7, 2047], 4096),
+    ],
 )
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_the_spacing_is_found_in_any_order_with_gaps_and_repeats(steps, cells, dtype):

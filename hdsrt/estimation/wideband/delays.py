@@ -1,0 +1,103 @@
+"""Delays, in cells, from spectra over a band's subcarriers."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+
+from hdsrt.model.arrays import Complexes, Reals, phasors
+from hdsrt.model.band import Band
+from hdsrt.model.manifold import POINTS_PER_RESOLUTION
+
+# Gaps in a band raise sidelobes nearly as high as the peak, which takes this many points per cell
+# to tell apart.
+_FINE = 16
+# A spectrum has a delay only if that one delay explains this share of it.
+_LEAST_SHARE = 0.5
+# A slow ripple's slope passes for delay. It is taken to be as large as its bends up to this degree.
+_MOST_DEGREE = 5
+# Lower sidelobes than this cannot rival a path that has passed the test against noise.
+_HIGH_SIDELOBE = 0.5
+# A sidelobe that lies this many deviations of the noise below the peak wins once in a thousand.
+_CLEAR_DEVIATIONS = 3.1
+
+
+def profile_points(band: Band) -> int:
+    """The length of a delay profile: a power of two, with at least two points to a cell."""
+    return 1 << (POINTS_PER_RESOLUTION * band.cells - 1).bit_length()
+
+
+def periodogram(spectra: Complexes, band: Band, points: int) -> Complexes:
+    """``sum_k spectra[k] exp(+j 2 pi f_k delay)`` at ``points`` delays over one period."""
+    grid = np.zeros((len(spectra), points), np.complex64)
+    if band.has_repeats:
+        np.add.at(grid.T, band.steps, spectra.T)
+    else:
+        grid[:, band.steps] = spectra
+    matched: Complexes = scipy.fft.ifft(grid, norm="forward", overwrite_x=True)
+    return matched
+
+
+def strongest_delays(spectra: Complexes, band: Band) -> Reals:
+    """Where each spectrum's periodogram peaks: (count, subcarriers) in, (count,) out."""
+    heights = np.abs(periodogram(spectra, band, scipy.fft.next_fast_len(_FINE * band.cells)))
+    points, delays, tops = heights.shape[1], [], heights
+    if len(_sidelobes(band)[0]):  # Their tops may differ by less than sampling takes off them.
+        earlier, later = np.roll(heights, 1, axis=1), np.roll(heights, -1, axis=1)
+        is_peak = (heights > earlier) & (heights > later)
+        bend = np.where(is_peak, 2 * heights - earlier - later, np.inf)
+        tops = heights + (later - earlier) ** 2 / (8 * bend)
+    for row, peak in zip(heights, tops.argmax(axis=1).tolist(), strict=True):
+        before, top, after = row.item(peak - 1), row.item(peak), row.item((peak + 1) % points)
+        curvature = 2 * top - before - after
+        delays.append(peak + (0.5 * (after - before) / curvature if curvature > 0 else 0.0))
+    found: Reals = np.array(delays) * (band.cells / points)
+    return found
+
+
+def delays_of_free(heard: Complexes, band: Band, least_noise: Reals) -> tuple[Reals, Reals]:
+    """The one delay that best stands for each free spectrum, and its variance, in cells.
+
+    What is left of the spectrum's phase is ripple or noise, and both count as noise, of at least
+    the power ``least_noise`` (count,). Where no delay stands out, the variance is infinite.
+    """
+    turns, delays = band.turns_per_cell, strongest_delays(heard, band)
+    level = heard * phasors(np.outer(delays, turns), np.complex64)
+    mean = level.mean(axis=1)
+    power = np.abs(mean) ** 2
+    across = (level * mean.conj()[:, None]).imag
+    bends = np.mean((across @ _bends(band)) ** 2, axis=1)
+    scatter = np.max([np.mean(across**2, axis=1), bends, power * least_noise / 2], axis=0)
+    stands_out = power > _LEAST_SHARE * np.mean(np.abs(heard) ** 2, axis=1)
+    slope = np.where(stands_out, math.tau * power, 1.0) ** 2 * (turns @ turns)
+    return delays, np.where(stands_out, scatter / slope, np.inf)
+
+
+def with_sidelobes(variance: float, band: Band) -> float:
+    """A delay's variance, raised to reach any sidelobe that might have been taken for it."""
+    heights, distances = _sidelobes(band)
+    if not len(heights):
+        return variance
+    snr = 1 / (2 * variance * math.tau**2 * float(np.mean(band.turns_per_cell**2)))
+    rivals = distances[snr * (1 - heights) < _CLEAR_DEVIATIONS**2]
+    return max(variance, float(rivals.max(initial=0)) ** 2)
+
+
+@lru_cache(maxsize=8)
+def _sidelobes(band: Band) -> tuple[Reals, Reals]:
+    """The heights of the high sidelobes that gaps leave, and their distances in cells."""
+    points = scipy.fft.next_fast_len(4 * _FINE * band.cells)
+    heights = np.abs(periodogram(np.ones((1, len(band.steps)), complex), band, points)[0])
+    heights /= heights[0]
+    is_peak = (heights >= np.roll(heights, 1)) & (heights >= np.roll(heights, -1))
+    peaks = 1 + np.flatnonzero((is_peak & (heights > _HIGH_SIDELOBE))[1 : points // 2 + 1])
+    return heights[peaks], peaks * (band.cells / points)
+
+
+@lru_cache(maxsize=8)
+def _bends(band: Band) -> Reals:
+    """Orthonormal polynomials over the subcarriers, from degree two; zeros where they are few."""
+    degree = min(_MOST_DEGREE, len(np.unique(band.steps)) - 1)
+    polynomials: Reals = np.linalg.qr(np.vander(band.turns_per_cell, degree + 1, True))[0]
+    return polynomials[:, 2:] if degree >= 2 else 0 * polynomials

@@ -1,0 +1,103 @@
+"""Tells paths that share a direction from the ripple of one path's spectrum.
+
+Any spectrum is a sum of delays, so a transmitter's ripple shows as *echoes*: weaker paths in a
+stronger one's direction. Echoes are believed where they are few, well apart and not repeated.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from hdsrt.estimation.engine import PathFit
+from hdsrt.estimation.wideband.engine import is_free
+from hdsrt.model.manifold import Parameter, Theta
+
+# Two paths share a direction within this many standard deviations, or this share of a beam width.
+_SAME_DEVIATIONS, _SAME_BEAM = 5.0, 0.05
+# A direction holds at most this many echoes that are paths.
+_MOST_ECHOES = 2
+# An echo nearer than this many delay cells is a tilt or a bow of the spectrum.
+_LEAST_LAG = 0.8
+# So is one whose variance inflation is higher than this, as on a sidelobe of a band with gaps.
+_MOST_INFLATION = 1.5
+# On fewer subcarriers than this, two or three delays can match any spectrum.
+_LEAST_SUBCARRIERS = 8
+# Two echoes whose lags agree to within this many cells have one cause.
+_SAME_LAG = 0.25
+# Element patterns and spreading taper a near source across the array. That leaves less than this
+# share of it unexplained, within this many beam widths and delay cells of it.
+_TAPER_SHARE, _TAPER_REACH = 0.01, 1.5
+
+
+class Echo(NamedTuple):
+    """``lag`` is the distance in delay between the two, in cells; NaN if one of them is free."""
+
+    path: PathFit
+    source: PathFit
+    lag: float
+
+
+def find_echoes(
+    paths: Sequence[PathFit], parameters: Sequence[Parameter], cells: int, noise: float
+) -> list[Echo]:
+    """Every path that shares a stronger one's direction, with the strongest such as its source."""
+    ranked, echoes = sorted(paths, key=lambda path: -path.energy), []
+    for rank, path in enumerate(ranked):
+        for source in ranked[:rank]:
+            if _share_direction(path, source, parameters, noise):
+                echoes.append(Echo(path, source, _lag(path.theta, source.theta, cells)))
+                break
+    return echoes
+
+
+def ripple_among(echoes: Sequence[Echo], paths: Sequence[PathFit], subcarriers: int) -> list[Echo]:
+    """The echoes that are, or may well be, the transmitter's doing.
+
+    A transmitter gives every path the same ripple, and a ripple in gain alone or phase alone
+    echoes both before and after a path. Either way a lag is repeated.
+    """
+    if subcarriers < _LEAST_SUBCARRIERS or any(map(is_free, paths)):
+        return list(echoes)
+    repeats = any(abs(a.lag - b.lag) < _SAME_LAG for a, b in itertools.combinations(echoes, 2))
+    return [
+        echo
+        for echo in echoes
+        if repeats
+        or echo.lag < _LEAST_LAG
+        or echo.path.inflation > _MOST_INFLATION
+        or sum(other.source is echo.source for other in echoes) > _MOST_ECHOES
+    ]
+
+
+def is_taper(
+    theta: Theta,
+    glrt: float,
+    paths: Sequence[PathFit],
+    parameters: Sequence[Parameter],
+    cells: int,
+) -> bool:
+    """Whether a path of this strength would be no more than a stronger one's uneven amplitude."""
+    return any(
+        glrt < _TAPER_SHARE * path.glrt
+        and not _lag(theta, path.theta, cells) > _TAPER_REACH
+        and all(
+            abs(theta[p] - path.theta[p]) < _TAPER_REACH * parameters[p].resolution for p in (0, 1)
+        )
+        for path in paths
+    )
+
+
+def _lag(a: Theta, b: Theta, cells: int) -> float:
+    return abs(math.remainder(a[-1] - b[-1], cells))
+
+
+def _share_direction(a: PathFit, b: PathFit, parameters: Sequence[Parameter], noise: float) -> bool:
+    diagonal, beams, deviations = len(a.theta) + 1, 0.0, 0.0
+    for p, parameter in enumerate(parameters):
+        if parameter.is_seen:
+            squared = (a.theta[p] - b.theta[p]) ** 2
+            variance = noise * (a.covariance[p * diagonal] + b.covariance[p * diagonal])
+            beams += squared / parameter.resolution**2
+            deviations += squared / variance if variance > 0 else 0.0
+    return beams < _SAME_BEAM**2 or (beams < 1 and deviations < _SAME_DEVIATIONS**2)

@@ -1,0 +1,218 @@
+"""The ``Fitter`` for subcarriers: paths are specular until their spectra prove uneven."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
+
+from scipy.special import betainccinv
+
+from hdsrt.estimation.detection import FALSE_REPORT, FALSE_TRIAL, thresholds
+from hdsrt.estimation.engine import Fit, Observation, PathFit, Phases, Principal
+from hdsrt.estimation.fitting import ALWAYS_TRIED, DISPLACES, STEPS, Explanation, Fitter
+from hdsrt.estimation.methods import Options
+from hdsrt.estimation.significance import insignificant
+from hdsrt.estimation.wideband.aliases import grating_lobes
+from hdsrt.estimation.wideband.echoes import find_echoes, is_taper, ripple_among
+from hdsrt.estimation.wideband.engine import BAND_NOISE_FLOOR, BandEngine, is_free
+from hdsrt.estimation.wideband.search import BandSearch
+from hdsrt.model.band import Band
+from hdsrt.model.codebook import Codebook
+from hdsrt.model.geometry import Panel
+from hdsrt.model.manifold import Theta
+from hdsrt.model.whitening import Whitening
+
+# A residual is searched at this many peaks of its delay profile at most, and at this many in a
+# deep search.
+_PEAKS, _DEEP_PEAKS = 3, 10
+# A slot is searched deeply if its strongest path passes the test against noise by less than this
+# factor, for then its reflections are likely to lie near the threshold.
+_WEAK_SLOT = 100.0
+# The coarse search finds at least this share of what a path explains once it is refined.
+_COARSE_SHARE = 0.5
+# An array's error leaves less than this share of the residual along a path as unevenness.
+_UNEVEN_BY_ERROR = 0.15
+# An echo must pass the test against noise this many times over. Then other echoes of like
+# strength, which would show it to be ripple, cannot have been overlooked.
+_ECHO_MARGIN = 4.0
+# The log-likelihood by which a grating lobe must beat the one that a narrow band would report.
+_LOBE_MARGIN = 10.0
+
+
+class BandFitter(Fitter):
+    """``has_streams`` says that the transmitter sends several streams: no path is specular."""
+
+    engine: BandEngine  # type: ignore[assignment]  # Nothing here asks it for ESPRIT or a grid.
+
+    def __init__(self, codebook: Codebook, band: Band, options: Options, has_streams: bool) -> None:
+        self.band, self.has_streams = band, has_streams
+        super().__init__(codebook, len(band.steps), options)
+        self.search = BandSearch(codebook, band, self.whole)
+        self._parameters, self._view = codebook.panel.parameters, options.field_of_view
+        self.specular_space = self.space.with_cells(band.cells)
+
+    @cached_property
+    def whole(self) -> Whitening:
+        return Whitening.of(self.codebook)
+
+    def explain(
+        self, observation: Observation, start: Sequence[Theta], phases: Phases | None = None
+    ) -> Explanation:
+        """Whatever one delay leaves uneven is freed, and the search goes on from there."""
+        explanation = super().explain(observation, start, phases)
+        if explanation.searched and (moved := self._on_best_lobes(observation, explanation.fit)):
+            explanation = super().explain(observation, moved.thetas, moved.phases)
+            explanation = explanation._replace(searched=True)
+        for _ in range(observation.most_paths):
+            fit = explanation.fit
+            if not (uneven := self._uneven(observation, fit)):
+                break
+            again = super().explain(observation, _freed(fit.paths, uneven), fit.phases)
+            explanation = again._replace(searched=explanation.searched or again.searched)
+        return explanation
+
+    def deepened(self, observation: Observation, explanation: Explanation) -> Explanation:
+        """Look for paths too weak to stand out of the delay profile, where there may be some."""
+        while len((fit := explanation.fit).paths) < observation.most_paths:
+            least = self._least_glrt(observation, fit, FALSE_REPORT)
+            strongest = max((path.glrt for path in fit.paths), default=0.0)
+            if strongest > _WEAK_SLOT * least and len(fit.paths) >= self._wanted:
+                break
+            peaks = self._peaks(observation, fit, _DEEP_PEAKS)
+            found = [self._worth_a_trial(observation, fit, delay) for delay, _ in peaks]
+            glrt, theta = max(filter(None, found), default=(0.0, []))
+            if glrt < _COARSE_SHARE * least:
+                break
+            deeper = self.explain(observation, [*fit.thetas, theta], fit.phases)
+            if len(deeper.fit.paths) <= len(fit.paths):
+                break
+            explanation = deeper._replace(searched=True)
+        return explanation
+
+    def rows_left(self, observation: Observation, fit: Fit) -> float:
+        """A free path takes a whole row of the slot, and a specular one a single entry."""
+        return observation.rank - sum(1 if is_free(p) else 1 / self.snapshots for p in fit.paths)
+
+    def _build_engine(self, vectors: int, compiled: bool) -> BandEngine:  # type: ignore[override]
+        codebook, panel = self.codebook, self.codebook.panel
+        if not compiled:
+            return BandEngine(codebook, self.band)
+        from hdsrt.estimation.kernels.band_engine import CompiledBandEngine, PanelBandEngine
+
+        if isinstance(panel, Panel):
+            return PanelBandEngine(codebook, panel, self.band, vectors, self.whole)
+        return CompiledBandEngine(codebook, self.band, vectors)
+
+    def _build_lobe_test(self) -> None:
+        """It needs the narrowband grid."""
+
+    def _candidate(self, observation: Observation, fit: Fit, principal: Principal) -> Theta | None:
+        """The best path at the first peak of the delay profile that has one worth a trial."""
+        if fit.residual <= BAND_NOISE_FLOOR * fit.total:
+            return None
+        # A spectrum that is spread over all delays raises no peak, but an eigenvalue.
+        is_spread = not self.is_noise(observation.rank - len(fit.paths), principal)
+        for delay, stands_out in self._peaks(observation, fit, _PEAKS):
+            if not (stands_out or is_spread):
+                break
+            if found := self._worth_a_trial(observation, fit, delay):
+                return found[1]
+            is_spread = False
+        return None
+
+    def _peaks(self, observation: Observation, fit: Fit, most: int) -> Iterator[tuple[float, bool]]:
+        return itertools.islice(self.search.peaks(self.engine.profile(fit), observation.rank), most)
+
+    def _worth_a_trial(
+        self, observation: Observation, fit: Fit, delay: float
+    ) -> tuple[float, Theta] | None:
+        """The statistic and theta of the best path near a delay, unless it is plainly no path."""
+        theta, glrt, at_delay = self.search.best_at(
+            fit.remainder.left, observation.whitening, delay
+        )
+        by_chance = thresholds(self.space, observation.rank - len(fit.paths), 1, FALSE_TRIAL)
+        least = min(by_chance.of_residual, ALWAYS_TRIED) * at_delay
+        if len(fit.paths) >= observation.most_paths:
+            least = max(least, DISPLACES * min(path.glrt for path in fit.paths))
+        if not glrt > least or self._is_taper(theta, glrt / _COARSE_SHARE, fit):
+            return None
+        return glrt, [*theta[:-1], math.nan] if self.has_streams else theta
+
+    def _on_best_lobes(self, observation: Observation, fit: Fit) -> Fit | None:
+        """The fit with each path on its likeliest grating lobe; None where there are none."""
+        panel = self.codebook.panel
+        if not (isinstance(panel, Panel) and panel.spacing > 0.5):
+            return None
+        for k in range(len(fit.paths)):
+            before, after = fit.thetas[:k], fit.thetas[k + 1 :]
+            usual, *others = (
+                self.engine.refine(observation, [*before, lobe, *after], STEPS, fit.phases)
+                for lobe in grating_lobes(panel, fit.thetas[k], self._view)
+            )
+            best = min(others, key=lambda other: other.residual, default=usual)
+            noise = best.residual / (observation.rank * self.snapshots)
+            fit = best if usual.residual - best.residual > _LOBE_MARGIN * noise else usual
+        return fit
+
+    def _is_taper(self, theta: Theta, glrt: float, fit: Fit) -> bool:
+        return is_taper(theta, glrt, fit.paths, self._parameters, self.band.cells)
+
+    def _least_glrt(self, observation: Observation, fit: Fit, false_alarm: float) -> float:
+        """About the statistic with which a specular path passes the test against noise."""
+        noise = fit.residual / (observation.rank * self.snapshots)
+        return noise * math.log(self.specular_space.tries / false_alarm)
+
+    def _pruned(self, observation: Observation, fit: Fit, false_alarm: float, steps: int) -> Fit:
+        """Drop what is insignificant, and fold ripple into the paths that it belongs to."""
+        while fit.paths:
+            noise = fit.residual / (observation.rank * self.snapshots)
+            echoes = find_echoes(fit.paths, self._parameters, self.band.cells, noise)
+            failing = self._insignificant(observation, fit, false_alarm)
+            if false_alarm <= FALSE_REPORT:
+                least = _ECHO_MARGIN * self._least_glrt(observation, fit, false_alarm)
+                failing += [echo.path for echo in echoes if echo.path.glrt < least]
+            if failing:
+                weakest = min(failing, key=lambda path: path.glrt)
+                kept = [path.theta for path in fit.paths if path is not weakest]
+            elif ripple := ripple_among(echoes, fit.paths, self.snapshots):
+                others = [p for p in fit.paths if all(p is not echo.path for echo in ripple)]
+                kept = _freed(others, [echo.source for echo in ripple])
+            else:
+                break
+            fit = self.engine.refine(observation, kept, steps, fit.phases)
+        return fit
+
+    def _insignificant(
+        self, observation: Observation, fit: Fit, false_alarm: float
+    ) -> list[PathFit]:
+        rank, snapshots, failing = observation.rank, self.snapshots, []
+        for free in set(map(is_free, fit.paths)):
+            space, amplitudes = (self.space, snapshots) if free else (self.specular_space, 1)
+            found = insignificant(fit, space, rank, snapshots, false_alarm, amplitudes)
+            failing += [path for path in found if is_free(path) == free]
+        return failing + [path for path in fit.paths if self._is_taper(path.theta, path.glrt, fit)]
+
+    def _uneven(self, observation: Observation, fit: Fit) -> list[PathFit]:
+        """The specular paths whose unevenness is neither noise nor an array's error."""
+        rows_left = observation.rank - len(fit.paths)
+        least = _least_unevenness(rows_left, self.snapshots) * fit.residual
+        return [
+            path
+            for path, unevenness in zip(fit.paths, fit.remainder.unevenness, strict=True)
+            if unevenness > least
+            and unevenness - fit.residual / observation.rank
+            > _UNEVEN_BY_ERROR * path.residual_along
+        ]
+
+
+@lru_cache(maxsize=1024)
+def _least_unevenness(rows_left: int, subcarriers: int) -> float:
+    """The share of the residual that noise puts along one path's response, and rarely exceeds."""
+    return float(betainccinv(subcarriers - 1, subcarriers * rows_left, FALSE_REPORT))
+
+
+def _freed(paths: Sequence[PathFit], uneven: Sequence[PathFit]) -> list[Theta]:
+    return [
+        [*path.theta[:-1], math.nan] if any(path is each for each in uneven) else path.theta
+        for path in paths
+    ]

@@ -1,0 +1,118 @@
+"""The method for a layout with subcarriers: search, then maximum likelihood."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hdsrt.estimation.detection import FALSE_REPORT
+from hdsrt.estimation.engine import Observation
+from hdsrt.estimation.fitting import Explanation
+from hdsrt.estimation.memory import BandMemory, StreamMemory
+from hdsrt.estimation.methods import Options
+from hdsrt.estimation.results import Estimate, Hint, Route
+from hdsrt.estimation.wideband.engine import is_free
+from hdsrt.estimation.wideband.fitting import BandFitter
+from hdsrt.estimation.wideband.pilots import acquire_offsets
+from hdsrt.estimation.wideband.report import report_band
+from hdsrt.model.arrays import Bools, Complexes
+from hdsrt.model.band import Band
+from hdsrt.model.layout import Layout
+from hdsrt.model.manifold import Theta
+
+# A stream with free paths starts afresh after this many slots, in case they have become specular.
+_RETRY_SPECULAR_EVERY = 256
+# A deep search and a diagnosis each take several slots' time, so a stream gets them this seldom.
+_DEEP_SEARCH_EVERY, _DIAGNOSE_EVERY = 32, 500
+# With its own phase and timing, a pilot of noise adds about ln(2 cells) times the noise power to a
+# path's statistic. This much more for each pilot covers the scatter of their sum.
+_PILOT_SCATTER = 3.0
+
+
+class WidebandMethod:
+    """Takes samples as received. A single pilot stream is divided out; several stay in."""
+
+    def __init__(self, layout: Layout, band: Band, options: Options) -> None:
+        self._options, self._streams, pilot = options, layout.streams, layout.pilot
+        has_streams = pilot is not None and len(pilot) > 1
+        self._fitter = BandFitter(layout.codebook, band, options, has_streams)
+        self._undo_pilot = None
+        if pilot is not None and not has_streams:
+            self._undo_pilot = np.exp(-1j * np.angle(pilot[0])).astype(np.complex64)
+
+    def solve(
+        self, samples: Complexes, present: Bools | None, memory: StreamMemory | None
+    ) -> Estimate:
+        if self._undo_pilot is not None:
+            with np.errstate(invalid="ignore"):  # NaN is reported below, if its row is present.
+                samples = samples * self._undo_pilot
+        fitter, options = self._fitter, self._options
+        observation = fitter.observe(samples, present)
+        if observation is None:
+            return Estimate("no_signal")
+        seeds, stream = (memory.seeds, memory.band) if memory else ([], BandMemory())
+        if stream.slots % _RETRY_SPECULAR_EVERY == 0 and not fitter.has_streams:
+            seeds = [] if any(math.isnan(seed[-1]) for seed in seeds) else seeds
+
+        explanation = self._explain(observation, seeds)
+        if explanation.is_poor and seeds:  # A wrong start can end in a local minimum.
+            afresh = self._explain(observation, [])
+            explanation = afresh if afresh.misfit < explanation.misfit else explanation
+        is_aligned = options.unknown_phase is None or explanation.fit.paths
+        if stream.slots % _DEEP_SEARCH_EVERY == 0 and is_aligned and not explanation.is_poor:
+            explanation = fitter.deepened(observation, explanation)
+
+        route: Route = "search" if explanation.searched else "seeded"
+        estimate = report_band(explanation, route, observation, fitter, self._streams, options)
+        if explanation.is_poor:
+            if stream.slots - stream.diagnosed_at >= _DIAGNOSE_EVERY:
+                stream.hint = self._diagnose(observation, explanation)
+                stream.diagnosed_at = stream.slots
+            estimate.hint = stream.hint
+        stream.slots += 1
+        if memory:
+            ranked = sorted(explanation.fit.paths, key=lambda path: -path.energy)
+            memory.seeds = [] if explanation.is_poor else [path.theta for path in ranked]
+        return estimate
+
+    def _diagnose(self, observation: Observation, explanation: Explanation) -> Hint:
+        if explanation.misfit <= self._options.max_misfit:
+            return "too_few_rows"
+        if self._options.unknown_phase is None and min(observation.samples.shape[:2]) > 1:
+            aligned = self._aligned(observation, [])
+            if aligned and aligned.misfit < explanation.misfit / 2:
+                return "pilot_phase"
+        is_full = len(explanation.fit.paths) >= observation.most_paths
+        return "too_many_paths" if is_full else "unknown"
+
+    def _explain(self, observation: Observation, seeds: Sequence[Theta]) -> Explanation:
+        if self._options.unknown_phase is None:
+            return self._fitter.explain(observation, seeds)
+        found = self._aligned(observation, seeds) if seeds else None
+        # Without a fit, the slot holds only noise, or a signal that nothing explains.
+        return found or self._aligned(observation, []) or self._fitter.assess(observation, [])
+
+    def _aligned(self, observation: Observation, seeds: Sequence[Theta]) -> Explanation | None:
+        """Align the pilots on the strongest path, and explain the slot; None if that fails."""
+        fitter, engine = self._fitter, self._fitter.engine
+        if seeds:
+            direction = seeds[0][:-1]
+        else:
+            nothing = engine.refine(observation, [], 0, None)
+            if fitter.is_noise(observation.rank, engine.principal(nothing, 1)):
+                return None
+            data = engine.data(observation)
+            direction = fitter.search.best_for_any_pilots(data, observation.whitening)
+        offsets = acquire_offsets(engine.by_pilot(observation, direction), fitter.band)
+        explanation = fitter.explain(observation, seeds, offsets)
+        if explanation.is_poor or not explanation.fit.paths:
+            return None
+        # Free offsets fit a part of anything: of noise, and of a path in another direction.
+        strongest = max(explanation.fit.paths, key=lambda path: path.glrt)
+        by_chance = (
+            (fitter.snapshots if is_free(strongest) else 1)
+            + offsets.groups.sum() * (math.log(2 * fitter.band.cells) + _PILOT_SCATTER)
+            + math.log(fitter.specular_space.tries / FALSE_REPORT)
+        )
+        is_real = strongest.glrt > max(by_chance * explanation.noise, strongest.residual_along)
+        return explanation if is_real else None

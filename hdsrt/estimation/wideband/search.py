@@ -1,0 +1,129 @@
+"""Finds the next path of a residual: first its delay, then its direction.
+
+A path stands out of the rows' summed delay profile whatever its direction. At that delay each
+sub-band adds up to one vector, which is matched at its own frequency. The matches then add
+coherently, so the search has the gain of the whole band at the cost of a few narrowband ones.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import gammainccinv
+
+from hdsrt.estimation.wideband.beams import build_beams
+from hdsrt.estimation.wideband.delays import profile_points
+from hdsrt.model.arrays import Complexes, Reals, phasors
+from hdsrt.model.band import Band
+from hdsrt.model.codebook import Codebook
+from hdsrt.model.manifold import POINTS_PER_RESOLUTION
+from hdsrt.model.squint import squint_of
+from hdsrt.model.whitening import Whitening
+
+# Noise alone raises this many peaks of a slot's profile above the level that is worth a search.
+_NOISE_PEAKS = 0.4
+# Across the elements, a typical path's delay spreads over this share of the longest that it can.
+_TYPICAL_SPREAD = 0.3
+# The response's energy in each cell is averaged over this many sub-bands at most.
+_WEIGHED_SUB_BANDS = 3
+# A direction that the codebook hears this much more weakly than its best is not searched.
+_DEAF = 1e-4
+
+
+class BandSearch:
+    """All residuals are whitened, (rows, subcarriers), and all delays are in cells."""
+
+    def __init__(self, codebook: Codebook, band: Band, whole: Whitening) -> None:
+        self._band, squint = band, squint_of(codebook.panel, band)
+        self._beams = build_beams(codebook, squint.centres)
+        parts = len(squint.centres)
+        self._members = (squint.sub_band[:, None] == np.arange(parts)).astype(np.complex64)
+        spread = _TYPICAL_SPREAD * squint.aperture_cells
+        self._smoothing = 2 * math.floor(spread * profile_points(band) / band.cells / 2) + 1
+
+        # The profile's peak is blurred by that spread, so these delays around it are tried too.
+        most = min(math.ceil(spread * POINTS_PER_RESOLUTION), parts - 1)
+        self._offsets = np.arange(-most, most + 1) / POINTS_PER_RESOLUTION
+        turns = np.bincount(squint.sub_band, band.turns_per_cell) / np.bincount(squint.sub_band)
+        self._shifts = phasors(np.outer(-self._offsets, turns), np.complex64)
+
+        self._row_energy = np.zeros((codebook.rows, len(self._beams.points)), np.float32)
+        weighed = np.array_split(np.arange(parts), min(parts, _WEIGHED_SUB_BANDS))
+        rows = whole.apply(np.eye(codebook.rows, dtype=complex)).astype(np.complex64)[None]
+        for group in weighed:
+            middle = int(group[len(group) // 2])
+            response = self._beams.match(rows, slice(middle, middle + 1))[0]
+            self._row_energy += np.abs(response) ** 2 / len(weighed)
+        self._weight_of = lru_cache(maxsize=16)(self._weight)
+
+    def peaks(self, profile: Reals, rank: int) -> Iterator[tuple[float, bool]]:
+        """A delay profile's peaks, highest first, and whether each stands out of the noise."""
+        if self._smoothing > 1:
+            profile = uniform_filter1d(profile, self._smoothing, mode="wrap")
+        step = self._band.cells / len(profile)
+        least = _noise_peak(rank * max(self._smoothing * step, 1), self._band.cells)
+        least *= float(profile.sum()) / len(profile)
+        highest = int(profile.argmax())
+        yield highest * step, profile.item(highest) > least  # Most slots ask for no more.
+        is_peak = (profile >= np.roll(profile, 1)) & (profile >= np.roll(profile, -1))
+        is_peak[highest] = False
+        others = np.flatnonzero(is_peak)
+        for peak in others[np.argsort(-profile[others])].tolist():
+            yield peak * step, profile.item(peak) > least
+
+    def best_at(
+        self, left: Complexes, whitening: Whitening, delay: float
+    ) -> tuple[list[float], float, float]:
+        """The best path near a delay, the energy that it explains, and all energy at that delay."""
+        turned = phasors(delay * self._band.turns_per_cell, np.complex64)
+        sums = left @ (turned[:, None] * self._members)
+        matches = self._beams.match(_unwhitened(sums.T, whitening)[:, None])[:, 0]
+        power = np.abs(self._shifts @ matches) ** 2 * self._weight_of(whitening)
+        offset, cell = divmod(int(power.argmax()), power.shape[1])
+        theta = [*self._beams.points[cell].tolist(), delay + self._offsets.item(offset)]
+        at_delay = sums.sum(axis=1)
+        subcarriers = len(turned)
+        return theta, power.item(offset, cell) / subcarriers, _energy(at_delay) / subcarriers
+
+    def best_for_any_pilots(self, data: Complexes, whitening: Whitening) -> list[float]:
+        """The strongest path's direction, whatever each pilot's phase and timing.
+
+        Each pilot and sub-band gives its own principal vector, and their matches add by modulus.
+        """
+        pilots, chains = whitening.live.shape
+        heights = np.zeros(len(self._beams.points), np.float32)
+        for part, members in enumerate(self._members.T):
+            blocks = data[:, members != 0].reshape(pilots, chains, -1)
+            values, vectors = np.linalg.eigh(blocks @ blocks.conj().mT)
+            principal = vectors[:, :, -1] * np.sqrt(np.abs(values[:, -1:]))
+            each = (np.eye(pilots)[:, :, None] * principal).reshape(pilots, -1)
+            matches = self._beams.match(_unwhitened(each, whitening)[None], slice(part, part + 1))
+            heights += np.abs(matches[0]).sum(axis=0)
+        best = np.argmax(heights**2 * self._weight_of(whitening))
+        theta: list[float] = self._beams.points[best].tolist()
+        return theta
+
+    def _weight(self, whitening: Whitening) -> Reals:
+        """One over the live rows' energy in each cell; 0 in a cell that is not searched."""
+        energy = whitening.live.ravel().astype(np.float32) @ self._row_energy
+        usable = self._beams.is_real & (energy > _DEAF * energy.max())
+        weight: Reals = (usable / np.where(usable, energy, 1)).astype(np.float32)
+        return weight
+
+
+@lru_cache(maxsize=1024)
+def _noise_peak(summed: float, cells: int) -> float:
+    """The level, over its mean, that a sum of noise powers passes ``_NOISE_PEAKS`` times."""
+    return float(gammainccinv(summed, _NOISE_PEAKS / (POINTS_PER_RESOLUTION * cells)) / summed)
+
+
+def _unwhitened(vectors: Complexes, whitening: Whitening) -> Complexes:
+    """``v^H G`` for each row v, (count, rows), so that the beams themselves need no whitening."""
+    blocks = vectors.conj().reshape(len(vectors), *whitening.live.shape).swapaxes(0, 1)
+    return (blocks @ whitening.whiten).swapaxes(0, 1).astype(np.complex64).reshape(vectors.shape)
+
+
+def _energy(vector: Complexes) -> float:
+    return float(np.vdot(vector, vector).real)
