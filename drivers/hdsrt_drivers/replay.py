@@ -107,7 +107,7 @@ def _check_layout(capture: Capture, layout: Layout) -> None:
         stored = replace(layout, codebook=stored.codebook)
     for what, theirs, ours in (
         ("slots of (pilots, chains, symbols) =", stored.shape, layout.shape),
-        ("the panel", stored.codebook.panel, layout.codebook.panel),
+        ("the geometry", stored.codebook.panel.identity, layout.codebook.panel.identity),
         ("the codebook", stored.codebook.digest, layout.codebook.digest),
         ("streams =", stored.streams, layout.streams),
     ):

@@ -12,6 +12,7 @@ from hdsrt.driver.interface import Slot
 from hdsrt.errors import InputError
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.estimation.scoring import errors_deg
+from hdsrt.formats.capture import open_capture
 from hdsrt.formats.recording import Recorder
 from hdsrt.formats.recording.raw import RawRecording
 from hdsrt.frontend.frame import Frame, FrameSettings
@@ -56,6 +57,15 @@ def test_another_codebook_is_refused(tmp_path):
     other = Layout(generate_codebook(Panel(8, 8), chains=4, pilots=8, seed=1), 16)
     with pytest.raises(InputError, match=f"codebook {LAYOUT.codebook.digest}"):
         replay(tmp_path, save(tmp_path, ARRAYS), other)
+
+
+def test_the_geometry_must_be_the_file_s(tmp_path):
+    places = 1.1 * LAYOUT.codebook.panel.positions
+    arrays = {key: ARRAYS[key] for key in ("samples", "weights")} | {"positions": places}
+    path = save(tmp_path, arrays)
+    assert len(list(replay(tmp_path, path, open_capture(path).layout, paced=False))) == 4
+    with pytest.raises(InputError, match=r"geometry positions:\w+, but .* 8x8@0\.5"):
+        replay(tmp_path, path)
 
 
 def write_raw(directory, values, datatype, channels=4, global_indices=((0, 0),)):

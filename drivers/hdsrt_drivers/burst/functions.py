@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from hdsrt.errors import InputError
+from hdsrt.formats.inputs import note_input
 
 
 class Functions:
@@ -47,6 +48,7 @@ class Functions:
     def _file(self, source: str) -> ModuleType:
         path = (self._directory / source).resolve()
         if path not in self._files:
+            note_input(path)
             sys.path.append(str(path.parent))  # For the lab's other modules beside it.
             spec = importlib.util.spec_from_file_location(f"hdsrt_bench_{path.stem}", path)
             assert spec is not None
