@@ -176,6 +176,8 @@ def read_table(
         # The first column of an exported data frame or sheet just numbers its rows.
         elif place and any(_NUMERAL.fullmatch(plain(cell)) for cell in set(column)):
             raise InputError(f"{path}: column {place + 1} holds numbers, but has no name")
+        elif any(column):
+            columns[f"number {place + 1}, without a name"] = column
     account_for(path, [name for name in columns if name not in known], known)
     return Table(path, header.delimiter, columns, numbers)
 

@@ -28,7 +28,9 @@ _OTHER_THINGS = {
     *("note", "notes", "comment", "comments", "remark", "remarks", "label", "snr"),
     *("std", "sigma", "uncertainty", "temp", "temperature", "az", "el", "azimuth", "elevation"),
 }
-# Two swapped letters in a word of four still match this well.
+# Only these are sought behind a typo: many harmless words lie as near to the others as "los" does
+# to "loss". Two swapped letters in a word of four still match this well.
+_OFTEN_TYPED = ("phase", "gain", "amplitude", "magnitude", "atten", "weight", "switch", "dead")
 _TYPO_LIKENESS = 0.75
 
 
@@ -55,9 +57,9 @@ def _kind(name: str) -> str | None:
 
 def _kind_behind_typo(word: str) -> str | None:
     """Also for words run together, as in ``phasedeg``."""
-    long_words = [each for each in _KIND_OF if len(each) >= 4 and each[0] == word[:1]]
-    matches = difflib.get_close_matches(word, long_words, 1, _TYPO_LIKENESS)
-    matches += [each for each in ("phase", "gain", "atten", "ampl", "switch") if each in word]
+    matches = [each for each in _OFTEN_TYPED if word.startswith(each) or word.endswith(each)]
+    alike = [each for each in _OFTEN_TYPED if each[0] == word[:1]]
+    matches += difflib.get_close_matches(word, alike, 1, _TYPO_LIKENESS)
     return _KIND_OF[matches[0]] if matches else None
 
 

@@ -45,7 +45,7 @@ def table(tmp_path):
         "element,gain_db,phase_code,phase_bits\n0x1,-1.25,0X10,6\n3,0,0b100000,6\n",
         "element,gain_db,Phase code (hex),phase_bits\n1,-1.25,10,6\n3,0,0x20,6\n",
         "element,real,imag,phase_deg\n1,0,0.8659643234,90.2\n3,-1,0,-180\n",
-        ",ix,iz,gain_db,phase_deg\n0,1,0,0,0\n1,2,0,-1.25,90\n2,1,1,0,0\n3,2,1,0,180\n",
+        "ix,iz,gain_db,phase_deg\n1,0,0,0\n2,0,-1.25,90\n1,1,0,0\n2,1,0,180\n",
     ],
 )
 def test_these_forms_give_the_same_gains_without_a_word(table, text):
@@ -82,6 +82,13 @@ def test_a_column_that_may_matter_is_refused_even_beside_known_ones(table, colum
 def test_doubt_is_refused(table, text, message):
     with pytest.raises(InputError, match=message):
         read_element_gains(table(text), Panel(2, 2))
+
+
+@pytest.mark.parametrize("column", ["Module", "Sample", "is_los", "File", "SNR (dB)", ""])
+def test_a_harmless_column_costs_a_warning(table, column):
+    with pytest.warns(InputWarning, match="unused column"):
+        gains = read_element_gains(table(f"{column},element,dead\n7,1,1\n"), Panel(2, 2))
+    assert gains.tolist() == [1, 0, 1, 1]
 
 
 def test_a_command_names_every_unused_column(table):
