@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainccinv
+from scipy.special import betainc, betainccinv, betaincinv
 
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.manifold import Manifold
@@ -18,6 +18,10 @@ FALSE_REPORT = 1e-4
 FALSE_TRIAL = 0.05
 # The probability that a wrong direction fits as well as one that is trusted, where rows are few.
 FALSE_DIRECTION = 0.01
+# The probability that a fault which is not there improves a fit as much as one that is believed.
+FALSE_FAULT = 3e-3
+# The probability that noise is taken for a doubtful path, where rows are too few to be sure of one.
+FALSE_DOUBT = 0.02
 # At such heights, a continuous search has about this many independent tries per resolution cell.
 _TRIES_PER_RESOLUTION = 4
 # Free phases never fit all of a slot; this cap keeps the Beta distribution's second shape positive.
@@ -28,17 +32,25 @@ _CONCENTRATED = 0.6
 
 
 class SearchSpace(NamedTuple):
-    """What the tests need of a manifold: how many chances it gives noise, and where it wraps."""
+    """What the tests need of a manifold: how many chances it gives noise, and where it wraps.
+
+    Attributes:
+        cells: how many resolution cells it has, over the ``seen`` parameters that it can resolve.
+    """
 
     tries: float
     elements: int
     periods: tuple[float, ...]
+    cells: float
+    seen: int
 
     @classmethod
     def of(cls, manifold: Manifold) -> "SearchSpace":
         parameters = manifold.parameters
         tries = math.prod(max(_TRIES_PER_RESOLUTION * p.span / p.resolution, 1) for p in parameters)
-        return cls(tries, manifold.elements, tuple(p.period for p in parameters))
+        cells = math.prod(max(p.span / p.resolution, 1) for p in parameters)
+        periods, seen = tuple(p.period for p in parameters), sum(p.is_seen for p in parameters)
+        return cls(tries, manifold.elements, periods, cells, seen)
 
     def heard_through(self, codebook: Codebook, whitening: Whitening) -> "SearchSpace":
         """With as few ``elements`` as would make random beams overlap as much as the codebook's.
@@ -98,7 +110,41 @@ def phased_threshold(space: SearchSpace, rows: int, snapshots: int, phases: int)
     """
     size = rows * snapshots
     reached = min((math.sqrt(snapshots) + math.sqrt(phases)) ** 2, _MOST_REACHED * size)
-    return float(betainccinv(reached, size - reached, FALSE_REPORT / space.tries))
+    least = float(betainccinv(reached, size - reached, FALSE_REPORT / space.tries))
+    if snapshots > 1:
+        return least
+    # With one snapshot that is too strict, since a phase cannot change a modulus. The phases span a
+    # torus, and the tube formula (see ``false_fit``) gives the probability of noise coming near it.
+    circles, used = phases + 1, phases / 2 + 1
+    log_torus = circles * math.log(2 * math.pi / math.sqrt(circles))
+    log_sphere = math.log(2) + used * math.log(math.pi) - math.lgamma(used)
+    per_try = FALSE_REPORT / space.tries * math.exp(log_sphere - log_torus)
+    return min(least, float(betainccinv(used, rows - used, per_try))) if rows > used else least
+
+
+def false_fit(
+    space: SearchSpace, rows: int, signals: float, fewer: int, more: int, left: float, gained: float
+) -> float:
+    """How often noise lets ``more`` paths gain this much over ``fewer``, and leave only ``left``.
+
+    This is the leading term of the tube formula of Hotelling and Weyl: the Beta probability of
+    coming so near one subspace of the added paths' dimension, times the number of such subspaces
+    that their manifold's volume is worth. Each path spans ``signals`` complex dimensions, and half
+    of one for each parameter.
+    """
+    added, half = more - fewer, space.seen / 2
+    free = signals * (rows - more) - half * more
+    if free <= 0 or gained <= 0:
+        return 1.0
+    subspaces: float = (space.cells * signals**half) ** added / math.factorial(added)
+    return subspaces * float(betainc(free, added * (signals + half), left / (left + gained)))
+
+
+@lru_cache(maxsize=1024)
+def luck(rows_left: int, unknowns: int) -> float:
+    """The least share of a residual that ``unknowns`` real numbers leave by fitting noise."""
+    free = max(rows_left - 1 - unknowns / 2, 0.5)  # The direction takes about one dimension too.
+    return float(betaincinv(free, unknowns / 2, FALSE_FAULT))
 
 
 def noise_edge(rows: int, snapshots: int) -> float:

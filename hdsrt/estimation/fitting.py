@@ -12,6 +12,7 @@ import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.estimation.detection import (
+    FALSE_DOUBT,
     FALSE_REPORT,
     FALSE_TRIAL,
     SearchSpace,
@@ -24,7 +25,7 @@ from hdsrt.estimation.lobes import LobeTest
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.reference import ReferenceEngine
 from hdsrt.estimation.significance import insignificant, is_ambiguous
-from hdsrt.model.arrays import Bools, Complexes
+from hdsrt.model.arrays import Bools, Complexes, Reals
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.manifold import Theta
 from hdsrt.model.shift_pair import ShiftPair, find_shift_pair
@@ -49,16 +50,29 @@ DISPLACES = 2
 _SILENT_ROW = 1e-10
 # Gauss-Newton needs two or three steps from a good start, and this many for a close pair.
 STEPS = 30
+# From this many snapshots, a residual's eigenvalues tell a misfit from noise.
+_LEAST_SNAPSHOTS = 4
+# With fewer, a fit that leaves this share of its slot may be a poor one.
+_MUCH_LEFT = 0.2
+# A doubtful path must hold this share of its slot. One that holds less is not an obvious source.
+_DOMINANT = 0.5
+# The search for a crowd tries this many paths more than a model may hold.
+SPARE_PATHS = 3
 
 
 class Explanation(NamedTuple):
-    """A fit, the noise power per antenna in its units, and the share of signal it leaves over."""
+    """A fit, the noise power per antenna in its units, and the share of signal it leaves over.
+
+    Attributes:
+        is_quiet: whether the residual is plainly noise, which takes many snapshots to show.
+    """
 
     fit: Fit
     noise: float
     misfit: float
     is_poor: bool
     searched: bool
+    is_quiet: bool = False
 
 
 class Fitter:
@@ -66,6 +80,7 @@ class Fitter:
 
     def __init__(self, codebook: Codebook, snapshots: int, options: Options) -> None:
         self.codebook, self.snapshots = codebook, snapshots
+        self.knows_noise = snapshots >= _LEAST_SNAPSHOTS
         self.space = SearchSpace.of(codebook.panel).heard_through(codebook, self.whole)
         self._wanted, self._max_misfit = options.paths or 0, options.max_misfit
         self._most = max(options.max_paths, self._wanted)
@@ -79,7 +94,9 @@ class Fitter:
             min(self._most, max(rows // 2, self._wanted), rows - 1)
             for rows in range(codebook.rows + 1)
         ]
-        self.engine = self._build_engine(max(self._most, DEEP_SEARCH), options.compiled)
+        self.engine = self._build_engine(
+            max(self._most + SPARE_PATHS, DEEP_SEARCH), options.compiled
+        )
         self.is_aimed = self.space.elements < codebook.panel.elements
         self._lobes = self._build_lobe_test() if self.is_aimed else None
         # A dead chain or a lossy link repeats the same few patterns of missing rows.
@@ -142,14 +159,41 @@ class Fitter:
         if self._lobes and (settled := self._lobes.settled(observation, final)) is not final:
             final = self._pruned(observation, settled, FALSE_REPORT, STEPS)
         if final is not fit:
+            if not final.paths and self._is_doubtful(observation, fit):
+                return self.judge(observation, fit)._replace(is_poor=True)
             principal = engine.principal(final, 1)
         return self._judged(observation, final, principal, searched)
+
+    def settle(self, observation: Observation, fit: Fit) -> Explanation:
+        """Refine and judge paths that were found significant together."""
+        if len(fit.paths) <= observation.most_paths:
+            return self.explain(observation, fit.thetas, fit.phases)._replace(searched=True)
+        # The paths that the model has no room for are a misfit, even where it looks like noise.
+        strongest = sorted(fit.paths, key=lambda path: -path.glrt)[: observation.most_paths]
+        kept = self.engine.refine(observation, [p.theta for p in strongest], STEPS, fit.phases)
+        found = self.judge(observation, kept)
+        misfit = max(found.misfit, (kept.residual - fit.residual) / (fit.total - fit.residual))
+        return found._replace(misfit=misfit, is_poor=found.is_poor or misfit > self._max_misfit)
+
+    def judge(self, observation: Observation, fit: Fit) -> Explanation:
+        """The noise and misfit that a searched fit leaves."""
+        return self._judged(observation, fit, self.engine.principal(fit, 1), True)
 
     def assess(self, observation: Observation, thetas: Sequence[Theta]) -> Explanation:
         """Judge paths that were located some other way, without moving them."""
         fit = self.engine.refine(observation, thetas[: observation.most_paths], 0, None)
-        fit = self._pruned(observation, fit, FALSE_REPORT, 0)
-        return self._judged(observation, fit, self.engine.principal(fit, 1), True)
+        return self.judge(observation, self._pruned(observation, fit, FALSE_REPORT, 0))
+
+    def unexplained(self, explanation: Explanation) -> float:
+        """The misfit or, with too few snapshots to tell it from noise, the residual's share."""
+        fit = explanation.fit
+        return explanation.misfit if self.knows_noise else fit.residual / fit.total
+
+    def is_bad(self, explanation: Explanation) -> bool:
+        """Whether a fit is poor, or might prove so if the noise were known."""
+        return explanation.is_poor or (
+            not self.knows_noise and self.unexplained(explanation) > _MUCH_LEFT
+        )
 
     def is_noise(self, rows: int, principal: Principal) -> bool:
         """Whether a residual of ``rows`` dimensions has a top eigenvalue that noise would give."""
@@ -159,7 +203,10 @@ class Fitter:
 
     def best_match(self, observation: Observation, vectors: Complexes) -> tuple[Theta, float]:
         """The direction that explains most of whitened ``vectors``, and its share of them."""
-        spectrum = self.engine.spectrum(observation, vectors)
+        return self.peak(observation, self.engine.spectrum(observation, vectors))
+
+    def peak(self, observation: Observation, spectrum: Reals) -> tuple[Theta, float]:
+        """Where a spectrum over the grid is highest, and how high."""
         if observation.is_partial:
             return self.grid.partial_peak(spectrum, observation.whitening)
         return self.grid.peak(spectrum)
@@ -194,6 +241,11 @@ class Fitter:
         deeper = self.engine.principal(fit, min(DEEP_SEARCH, self.snapshots, rows))
         return self.best_match(observation, deeper.vectors)[0]
 
+    def _is_doubtful(self, observation: Observation, fit: Fit) -> bool:
+        """Whether paths that failed the strict test still hold too much to call the slot empty."""
+        failing = insignificant(fit, self.space, observation.rank, self.snapshots, FALSE_DOUBT)
+        return fit.residual < (1 - _DOMINANT) * fit.total and not failing
+
     def _pruned(self, observation: Observation, fit: Fit, false_alarm: float, steps: int) -> Fit:
         """Drop the least of the insignificant paths and refit, until every path is significant."""
         rank = observation.rank
@@ -214,7 +266,8 @@ class Fitter:
         edge = noise_edge(rows, snapshots)
         clear = max(_CLEAR_OF_EDGE, 1 + _EDGE_SCATTER / (rows + snapshots))
         if edge == 0 or top <= max(clear * edge * rest, NOISE_FLOOR * fit.total):
-            return Explanation(fit, noise, 0.0, doubtful, searched)
+            is_quiet = snapshots >= _LEAST_EIGEN_SIZE and top <= _CLEAR_OF_EDGE * edge * rest
+            return Explanation(fit, noise, 0.0, doubtful, searched, is_quiet)
         # An imperfect array leaves one singular vector per path; the noise is what lies below.
         taken = max(min(count, snapshots // 2, rows // 2), 1)
         if taken > 1:

@@ -1,6 +1,8 @@
 """The default method: the paper's ESPRIT step, followed by deterministic maximum likelihood."""
 
 from hdsrt.errors import InputError
+from hdsrt.estimation.diagnosis.known import known_faults
+from hdsrt.estimation.diagnosis.review import Reviewer
 from hdsrt.estimation.engine import Observation
 from hdsrt.estimation.fitting import Explanation, Fitter
 from hdsrt.estimation.memory import StreamMemory
@@ -8,15 +10,12 @@ from hdsrt.estimation.methods import Options, UnknownPhase
 from hdsrt.estimation.phases.joint import JointFitter
 from hdsrt.estimation.phases.stream import follow_phases
 from hdsrt.estimation.report import report
-from hdsrt.estimation.results import Estimate, Hint, Route
+from hdsrt.estimation.results import Estimate, Route
 from hdsrt.estimation.weak.deep import deepened, is_weak
 from hdsrt.estimation.weak.summed import MOST_ROWS, SummedSearch
 from hdsrt.model.arrays import Bools, Complexes
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.manifold import Theta
-
-# A diagnosis takes several slots' time, so a stream repeats its last one for this many slots.
-_DIAGNOSE_EVERY = 500
 
 
 class ImrdMusic:
@@ -26,6 +25,8 @@ class ImrdMusic:
         self._options, self._manifold = options, codebook.panel
         self._fitter = Fitter(codebook, snapshots, options)
         self._joint = JointFitter(self._fitter)
+        faults = known_faults(self._joint, options, self._explain)
+        self._reviewer = Reviewer(self._fitter, options, faults)
         self._summed = None
         if options.unknown_phase is not None:
             _check_phases(codebook, options.unknown_phase)
@@ -46,24 +47,24 @@ class ImrdMusic:
             explanation = deepened(self._fitter, observation, explanation)
         route = "search" if explanation.searched else route
         estimate = report(explanation, route, observation, self._manifold, self._options)
+        found, verdict = self._reviewer.review(observation, explanation, estimate.paths, memory)
+        if found.fit is not explanation.fit:
+            estimate = report(found, "search", observation, self._manifold, self._options)
+        if verdict:
+            estimate.status, estimate.misfit = "poor_fit", max(estimate.misfit, verdict.misfit)
+            estimate.hint, estimate.hint_chains = verdict.hint, verdict.chains
         if memory:
-            memory.hint_age += 1
-            before, memory.seeds = (
-                memory.seeds,
-                [] if explanation.is_poor else explanation.fit.thetas,
-            )
-            if may_hide and self._summed:
-                self._summed.add(memory, observation, explanation.fit, before)
+            before, memory.seeds = memory.seeds, [] if verdict else found.fit.thetas
+            if may_hide and self._summed and not verdict:
+                self._summed.add(memory, observation, found.fit, before)
             else:
                 memory.evidence = None
-        if explanation.is_poor:
-            estimate.hint = self._diagnose(observation, explanation, memory)
         return estimate
 
     def _start(self, observation: Observation) -> list[Theta]:
         return self._fitter.esprit(observation)
 
-    def _explain(self, observation: Observation, memory: StreamMemory | None) -> Explanation:
+    def _explain(self, observation: Observation, memory: StreamMemory | None = None) -> Explanation:
         fitter, unknown = self._fitter, self._options.unknown_phase
         if unknown is None:
             start = memory.seeds if memory and memory.seeds else self._start(observation)
@@ -78,20 +79,6 @@ class ImrdMusic:
             found = follow_phases(self._joint, observation, unknown, memory)
         # Without a fit, the slot holds only noise, or a signal that nothing explains.
         return found or fitter.assess(observation, [])
-
-    def _diagnose(
-        self, observation: Observation, explanation: Explanation, memory: StreamMemory | None
-    ) -> Hint:
-        if explanation.misfit <= self._options.max_misfit:
-            return "too_few_rows"
-        if memory and memory.hint_age < _DIAGNOSE_EVERY:
-            return memory.hint
-        is_full = len(explanation.fit.paths) >= observation.most_paths
-        otherwise: Hint = "too_many_paths" if is_full else "unknown"
-        fault = self._joint.diagnose(observation, self._options.unknown_phase, explanation.misfit)
-        if memory:
-            memory.hint, memory.hint_age = fault or otherwise, 0
-        return fault or otherwise
 
 
 class MaximumLikelihood(ImrdMusic):

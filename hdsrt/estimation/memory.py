@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from hdsrt.estimation.diagnosis.verdicts import Pace
 from hdsrt.estimation.results import Hint, Path
 from hdsrt.model.arrays import Reals
 from hdsrt.model.manifold import Theta
@@ -43,7 +44,7 @@ class StreamMemory:
 
     Attributes:
         seeds: the last slot's paths, from which the next one starts.
-        hint: the latest diagnosis of a poor fit, made ``hint_age`` slots ago.
+        poor_slots, doubtful_slots: the latest review of a poor fit, and of one that looked good.
         evidence: what weak slots have added up to; it starts anew under other beams.
         faint: the paths that it has confirmed for the tracker, which takes them away.
     """
@@ -52,7 +53,7 @@ class StreamMemory:
     seeds: list[Theta] = field(default_factory=list)
     phases: LearntPhases = field(default_factory=LearntPhases)
     band: BandMemory = field(default_factory=BandMemory)
-    hint: Hint = "unknown"
-    hint_age: float = math.inf
+    poor_slots: Pace = field(default_factory=Pace)
+    doubtful_slots: Pace = field(default_factory=Pace)
     evidence: "Evidence | None" = None
     faint: Sequence[Path] = ()

@@ -34,6 +34,23 @@ def report(
     manifold: Describer,
     options: Options,
 ) -> Estimate:
+    paths = paths_of(explanation, observation, manifold, options.field_of_view)
+    status: Status = "partial" if observation.is_partial else "ok"
+    if explanation.is_poor:
+        status = "poor_fit"
+    elif not paths:
+        status = "no_signal"
+    reported = tuple(paths[: options.paths])
+    return Estimate(status, reported, None, route if paths else "none", explanation.misfit)
+
+
+def paths_of(
+    explanation: Explanation,
+    observation: Observation,
+    manifold: Describer,
+    view: FieldOfView | None,
+) -> list[Path]:
+    """All paths of an explanation, strongest first."""
     fit, noise = explanation.fit, explanation.noise
     rows_left = observation.rank - len(fit.paths)
     noise_in_glrt = observation.samples.shape[2] * noise
@@ -48,13 +65,6 @@ def report(
         scale = (along / rows_left if along > most_along else noise) / real**2
         snr_db = 10 * log10(real * energy / noise_in_glrt)
         scaled = [scale * entry for entry in covariance]
-        paths.append(manifold.to_path(theta, scaled, snr_db, options.field_of_view))
+        paths.append(manifold.to_path(theta, scaled, snr_db, view))
     paths.sort(key=_snr_db, reverse=True)
-
-    status: Status = "partial" if observation.is_partial else "ok"
-    if explanation.is_poor:
-        status = "poor_fit"
-    elif not paths:
-        status = "no_signal"
-    reported = tuple(paths[: options.paths])
-    return Estimate(status, reported, None, route if paths else "none", explanation.misfit)
+    return paths

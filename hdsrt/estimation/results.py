@@ -12,6 +12,8 @@ Hint = Literal[
     "pilot_phase",
     "chain_phase",
     "pilot_and_chain_phase",
+    "chain_gain",
+    "mirrored",
     "too_many_paths",
     "too_few_rows",
     "unknown",
@@ -71,6 +73,7 @@ class Estimate:
         misfit: the share of the signal that is neither noise nor explained by paths, 0 to 1.
         hint: the likely cause of a ``poor_fit``.
         warning: a fault of the driver that the tracks allow for; ``WARNINGS`` explains each.
+        hint_chains: the chains that ``hint`` is about, where only some are mirrored or deaf.
     """
 
     status: Status
@@ -80,3 +83,4 @@ class Estimate:
     misfit: float = 0.0
     hint: Hint | None = None
     warning: StreamWarning | None = None
+    hint_chains: tuple[int, ...] = ()

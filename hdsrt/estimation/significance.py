@@ -2,7 +2,7 @@
 
 import math
 
-from hdsrt.estimation.detection import FALSE_DIRECTION, SearchSpace, thresholds
+from hdsrt.estimation.detection import FALSE_DIRECTION, SearchSpace, false_fit, thresholds
 from hdsrt.estimation.engine import Fit, PathFit
 
 # A path with this share of all that paths explain is more than a tolerable misfit can fake.
@@ -56,6 +56,21 @@ def is_ambiguous(fit: Fit, space: SearchSpace, rank: int) -> bool:
     """Whether a path fits no better than the best of all wrong directions might, on so few rows."""
     least = thresholds(space, rank - len(fit.paths), 1, FALSE_DIRECTION).of_residual
     return any(path.glrt < least * (path.glrt + path.residual_along) for path in fit.paths)
+
+
+def beats_luck(
+    fit: Fit, space: SearchSpace, rank: int, signals: float, left: float, false_alarm: float
+) -> bool:
+    """Whether the weakest path, the two weakest, and so on each gain more than luck would give.
+
+    They are taken to carry so many ``signals``, in which the fit leaves the energy ``left``.
+    """
+    count, gained = len(fit.paths), 0.0
+    for added, glrt in enumerate(sorted(path.glrt for path in fit.paths), 1):
+        gained = gained + glrt if added < count else fit.total - fit.residual
+        if false_fit(space, rank, signals, count - added, count, left, gained) > false_alarm:
+            return False
+    return True
 
 
 def _is_resolved(path: PathFit, fit: Fit, space: SearchSpace, noise: float) -> bool:

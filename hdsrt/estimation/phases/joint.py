@@ -9,31 +9,24 @@ from hdsrt.estimation.engine import Observation, Phases
 from hdsrt.estimation.fitting import Explanation, Fitter
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.estimation.phases.acquisition import align, likely_cells
-from hdsrt.estimation.results import Hint
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.manifold import Theta
 
 # Cells tried in turn, best first, while they reach this share of the best one's match.
 _ATTEMPTS, _NEAR_BEST = 3, 0.85
 # Free phases let any direction explain up to about this share of a vector.
-_RANDOM_MATCH = 0.4
-
-_HINTS: dict[UnknownPhase, Hint] = {
-    "pilot": "pilot_phase",
-    "chain": "chain_phase",
-    "both": "pilot_and_chain_phase",
-}
+RANDOM_MATCH = 0.4
 
 
 class JointFitter:
     """Its methods give None where they find no fit. ``chains_rad`` (chains,) is already known."""
 
     def __init__(self, fitter: Fitter) -> None:
-        self._fitter = fitter
+        self.fitter = fitter
         pilots, chains = self._shape = fitter.codebook.pilots, fitter.codebook.chains
         by_pilot, by_chain = np.repeat(np.eye(pilots), chains, 1), np.tile(np.eye(chains), pilots)
         # S takes up a phase common to all rows, so the first of each kind is held still.
-        self._groups: dict[UnknownPhase | None, Reals] = {
+        self.groups: dict[UnknownPhase | None, Reals] = {
             None: by_pilot[:0],
             "pilot": by_pilot[1:],
             "chain": by_chain[1:],
@@ -49,14 +42,14 @@ class JointFitter:
         chains_rad: Reals | None = None,
     ) -> Explanation | None:
         """Start from the last slot's paths."""
-        known_rad, grid = self._per_row(chains_rad), self._fitter.grid
+        known_rad, grid = self._per_row(chains_rad), self.fitter.grid
         if unknown is not None:
-            vector = self._first_vector(observation, known_rad)
+            vector = self.first_vector(observation, known_rad)
             if vector is None:
                 return None
             cells = np.array([grid.cell(seed) for seed in seeds])
             shares, phases_rad = align(grid, vector, unknown, cells)
-            if shares.max() < _RANDOM_MATCH:
+            if shares.max() < RANDOM_MATCH:
                 return None
             known_rad = known_rad + phases_rad[shares.argmax()]
         return self._attempt(observation, seeds, unknown, known_rad)
@@ -69,8 +62,8 @@ class JointFitter:
         least_match: float = 0.0,
     ) -> Explanation | None:
         """Start from a search that needs no phases."""
-        known_rad, grid = self._per_row(chains_rad), self._fitter.grid
-        vector = self._first_vector(observation, known_rad)
+        known_rad, grid = self._per_row(chains_rad), self.fitter.grid
+        vector = self.first_vector(observation, known_rad)
         if vector is None:
             return None
         cells = likely_cells(grid, vector, unknown, _ATTEMPTS)
@@ -83,25 +76,14 @@ class JointFitter:
                 return found._replace(searched=True)
         return None
 
-    def diagnose(
-        self, observation: Observation, declared: UnknownPhase | None, misfit: float
-    ) -> Hint | None:
-        """The least undeclared phase fault that accounts for most of a misfit, if there is one."""
-        for unknown, hint in _HINTS.items():
-            if declared is None or (unknown == "both" and declared != "both"):
-                found = self.from_search(observation, unknown, least_match=_RANDOM_MATCH)
-                if found and found.misfit < misfit / 2:
-                    return hint
-        return None
-
     def _per_row(self, chains_rad: Reals | None) -> Reals:
         rows = self._chain_of_row
         return np.zeros(len(rows)) if chains_rad is None else chains_rad[rows]
 
-    def _first_vector(self, observation: Observation, known_rad: Reals) -> Complexes | None:
+    def first_vector(self, observation: Observation, known_rad: Reals) -> Complexes | None:
         """The slot's first singular vector on the grid's scale, (pilots, chains), unless noise."""
-        fitter, engine = self._fitter, self._fitter.engine
-        empty = engine.refine(observation, [], 0, Phases(known_rad, self._groups[None]))
+        fitter, engine = self.fitter, self.fitter.engine
+        empty = engine.refine(observation, [], 0, Phases(known_rad, self.groups[None]))
         principal = engine.principal(empty, 1)
         if fitter.is_noise(observation.rank, principal):
             return None
@@ -115,7 +97,7 @@ class JointFitter:
         unknown: UnknownPhase | None,
         phases_rad: Reals,
     ) -> Explanation | None:
-        fitter, groups = self._fitter, self._groups[unknown]
+        fitter, groups = self.fitter, self.groups[unknown]
         explanation = fitter.explain(observation, start, Phases(phases_rad, groups))
         fit = explanation.fit
         if explanation.is_poor or not fit.paths:

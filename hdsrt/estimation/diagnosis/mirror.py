@@ -1,0 +1,54 @@
+"""Conjugated samples, as behind an oscillator above the carrier, or with I and Q swapped."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdsrt.estimation.diagnosis.fault import Rival
+from hdsrt.estimation.engine import Observation
+from hdsrt.estimation.fitting import Explanation, Fitter
+from hdsrt.estimation.results import Hint
+from hdsrt.estimation.signals import live_rows
+from hdsrt.model.arrays import Bools
+from hdsrt.model.path import Path
+
+# A chain is unlike another if it follows the conjugate of that one's signal this much more closely.
+_UNLIKE = 1.5
+
+
+@dataclass(frozen=True)
+class MirrorFault:
+    fitter: Fitter
+    explain: Callable[[Observation], Explanation]
+    hint: Hint = "mirrored"
+
+    def is_suspected(
+        self, observation: Observation, explanation: Explanation, paths: Sequence[Path]
+    ) -> bool:
+        return False  # Conjugated samples that fit well are a sound scene from other directions.
+
+    def retry(self, observation: Observation, explanation: Explanation) -> Rival | None:
+        samples = observation.samples
+        for is_mirrored in _suspects(observation):
+            undone = np.where(is_mirrored[:, None], samples.conj(), samples)
+            found = self.explain(observation._replace(samples=undone))
+            if found.fit.paths and not found.is_poor:
+                chains = () if is_mirrored.all() else tuple(np.flatnonzero(is_mirrored).tolist())
+                return Rival(found, 1, self.fitter.codebook.panel, chains)
+        return None
+
+
+def _suspects(observation: Observation) -> Iterator[Bools]:
+    """The sets of chains, (chains,), that may be conjugated.
+
+    A mirrored chain carries the conjugate of the others' signal. That splits the chains in two, and
+    only a fit can tell which side is wrong. With no split, all of them are. Under real weights
+    both sides fit, so the smaller comes first.
+    """
+    rows, (pilots, chains, _) = live_rows(observation), observation.samples.shape
+    strongest = rows[np.vecdot(rows, rows).real.argmax()]
+    matches = np.abs(rows @ np.stack([strongest.conj(), strongest], axis=1)) ** 2
+    alike, unlike = matches.reshape(pilots, chains, 2).sum(axis=0).T
+    split = unlike > _UNLIKE * alike
+    yield from (side for side in sorted((split, ~split), key=np.sum) if side.any())

@@ -1,0 +1,46 @@
+"""The signals S that a fit's paths carry, for the few questions that ``PathFit`` cannot answer."""
+
+import numpy as np
+
+from hdsrt.estimation.engine import RIDGE, Fit, Observation
+from hdsrt.model.arrays import Complexes
+from hdsrt.model.codebook import Codebook
+
+# Independent signals of unit power give eigenvalues near 1. Below this, one is a mix of the others.
+_OWN_SIGNAL = 0.2
+
+
+def least_squares(response: Complexes, data: Complexes) -> Complexes:
+    """``B^+ Y``, (paths, snapshots), for B of (rows, paths) and Y of (rows, snapshots)."""
+    adjoint = response.conj().T
+    gram = adjoint @ response
+    gram.flat[:: len(gram) + 1] += RIDGE * gram.trace().real / len(gram)
+    signals: Complexes = np.linalg.solve(gram, adjoint @ data)
+    return signals
+
+
+def live_rows(observation: Observation) -> Complexes:
+    """The samples as (rows, snapshots), with zeros in the rows that are missing."""
+    samples, live = observation.samples, observation.whitening.live
+    return np.where(live[:, :, None], samples, 0).reshape(live.size, -1)
+
+
+def path_signals(codebook: Codebook, observation: Observation, fit: Fit) -> Complexes:
+    """S, (paths, snapshots), each row scaled so that its energy is the path's part of the slot."""
+    rows, whiten = live_rows(observation), observation.whitening.apply
+    if fit.phases is not None:
+        rows = rows * np.exp(-1j * fit.phases.rows_rad)[:, None]
+    response = whiten(codebook.response_at(np.array(fit.thetas)))
+    return least_squares(response / np.linalg.norm(response, axis=0), whiten(rows))
+
+
+def are_coherent(signals: Complexes) -> bool:
+    """Whether any path's signal is a mix of the others', as an echo's or a ghost's is."""
+    unit = signals / np.linalg.norm(signals, axis=1, keepdims=True)
+    return bool(np.linalg.eigvalsh(unit @ unit.conj().T)[0] < _OWN_SIGNAL)
+
+
+def effective_rank(signals: Complexes) -> float:
+    """How many equally strong, independent signals these are worth: ``tr(P)^2 / tr(P^2)``."""
+    power = signals @ signals.conj().T
+    return float(power.trace().real ** 2 / np.vdot(power, power).real)
