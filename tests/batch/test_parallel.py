@@ -39,12 +39,16 @@ def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(tmp_path, se
     pytest.importorskip("matplotlib")
     task = partial(dying_once, run_batch, BATCHES[5], tmp_path / "died")
     figure = ["reproduce", "--only", "bias", "--trials", 1, "--out"]
+    design = ["design", "--nx", 8, "--nz", 8, "--chains", 4, "--best-of", 6, "--json"]
     with dask_cluster(tmp_path, workers=2) as (address, workers):
         errors = errors_of(ordered_map(task, BATCHES, scheduler=address))
         wait_for(lambda: any(worker.poll() for worker in workers))
         assert {worker.poll() for worker in workers} == {None, -signal.SIGKILL}
         remote = run_hdsrt(*figure, tmp_path / "remote", "--scheduler", address)
+        designed = run_hdsrt(*design, "--scheduler", address)
     np.testing.assert_array_equal(errors, serial_errors)
+    assert designed.returncode == 0, designed.stderr
+    assert designed.stdout == run_hdsrt(*design, "--workers", 1).stdout
 
     assert remote.returncode == 0, remote.stderr
     reproduce(tmp_path / "local", trials=1, parts=["bias"], workers=1)

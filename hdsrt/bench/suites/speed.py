@@ -5,7 +5,8 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hdsrt.bench.cases import Case
+from hdsrt.bench.peers import as_peer, build_peers
 from hdsrt.bench.suites.phases import RANDOM_PHASES
 from hdsrt.bench.timing import batches, median_us, over_eigh, random_slots, times_us
 from hdsrt.bench.yardstick import eigh_us
@@ -20,56 +22,83 @@ from hdsrt.estimation.estimator import Estimator
 from hdsrt.estimation.fitting import Fitter
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.report import report
-from hdsrt.model.arrays import Complexes
+from hdsrt.estimation.scoring import match
+from hdsrt.model.arrays import Complexes, Reals, phasors
 from hdsrt.model.layout import Layout
-from hdsrt.model.whitening import Whitening
 from hdsrt.simulation.impairments import PERFECT
-from hdsrt.simulation.motion import MovingPaths
+from hdsrt.simulation.motion import REFERENCE_PATHS, Blockage, MovingPaths
+from hdsrt.simulation.scenes import random_angles
 from hdsrt.simulation.stream import Simulation
 
 CASE = Case()
+_JUMP_SLOTS = 250
 
 
 def run(quick: bool) -> dict[str, float]:
     slots, layout = 30 if quick else 5000, CASE.layout()
     with threadpool_limits(1):
-        estimator = Estimator(layout, paths=CASE.paths)
         figures = {
             "eigh_us": eigh_us(),
-            "median_us": median_us(estimator.estimate, random_slots(CASE, layout, slots)),
+            "median_us": median_us(Estimator(layout).estimate, random_slots(CASE, layout, slots)),
         }
-        figures |= _cold(layout, slots) | _tracking(layout, slots) | _stages_us(layout, slots)
-        figures |= _peers(layout, slots)
+        for name, (estimator, stream) in _rows(slots):
+            ratios = over_eigh(estimator.estimate, stream)
+            figures[f"{name}median_over_eigh"] = float(np.median(ratios))
+            figures[f"{name}p99_over_eigh"] = float(np.percentile(ratios, 99))
+        figures["troubled_p999_over_eigh"] = float(np.percentile(_troubled(4 * slots), 99.9))
+        figures |= _stages_us(layout, slots) | _peers(layout, slots)
         figures["gemm_gflops"] = _gemm_gflops()
     figures["floor_us"] = _least_operations(layout) / figures["gemm_gflops"] / 1e3
     return figures | {"help_s": _help_s()}
 
 
-def _cold(layout: Layout, slots: int) -> dict[str, float]:
-    """With no help from earlier slots; the path count given, and then counted."""
-    figures = {}
-    for prefix, paths in (("", CASE.paths), ("counting_", None)):
-        estimator = Estimator(layout, paths=paths)
-        ratios = over_eigh(estimator.estimate, random_slots(CASE, layout, slots))
-        figures[f"{prefix}median_over_eigh"] = float(np.median(ratios))
-        figures[f"{prefix}p99_over_eigh"] = float(np.percentile(ratios, 99))
-    return figures
+def _rows(slots: int) -> Iterator[tuple[str, tuple[Estimator, Iterator[Complexes]]]]:
+    """Each row's prefix, estimator and slots. Paths are counted, and tracks' time is included."""
 
+    def apart(case: Case, **options: Any) -> tuple[Estimator, Iterator[Complexes]]:
+        layout = case.layout()
+        return Estimator(layout, **options), random_slots(case, layout, slots)
 
-def _tracking(layout: Layout, slots: int) -> dict[str, float]:
-    """On moving paths, counted, with the tracker's own time included."""
-    figures = {}
+    yield "", apart(CASE)
+    yield "new_scenes_tracking_", apart(CASE, track=True)
+    yield "no_pair_", apart(Case(codebook={"shift_pair": False}))
+    yield "one_symbol_", apart(Case(symbols=1))
+    yield "pilot_phase_", apart(Case(impairments=RANDOM_PHASES["pilot"]), unknown_phase="pilot")
+    layout = CASE.layout()
     for unknown, faults in ((None, PERFECT), *RANDOM_PHASES.items()):
-        simulation = Simulation(layout, MovingPaths(), faults)
-        estimator = Estimator(layout, track=True, unknown_phase=unknown)
-        ratios = over_eigh(estimator.estimate, map(simulation.observe, range(slots)))
-        name = f"tracking_{unknown}_phase" if unknown else "tracking"
-        figures[f"{name}_median_over_eigh"] = float(np.median(ratios))
-    return figures
+        stream = map(Simulation(layout, MovingPaths(), faults).observe, range(slots))
+        name = f"tracking_{unknown}_phase_" if unknown else "tracking_"
+        yield name, (Estimator(layout, track=True, unknown_phase=unknown), stream)
+
+
+def _troubled(slots: int) -> Reals:
+    """A stream whose paths are blocked and jump, and in which chains turn and turn back.
+
+    Of each 1,000 slots, a tenth have no direct path, and a tenth are poor fits.
+    """
+    layout, rng = CASE.layout(), np.random.default_rng(0)
+
+    def stream() -> Iterator[Complexes]:
+        for first in range(0, slots, _JUMP_SLOTS):
+            paths = [
+                replace(path, az_deg=az_deg, el_deg=el_deg, az_swing_deg=2, el_swing_deg=2)
+                for path, (az_deg, el_deg) in zip(
+                    REFERENCE_PATHS, random_angles(3, rng), strict=True
+                )
+            ]
+            paths[0] = replace(paths[0], blockages=(Blockage(0.02, 0.025),))
+            simulation = Simulation(layout, MovingPaths(paths), seed=first)
+            turns = phasors(rng.random((layout.codebook.chains, 1)), np.complex64)
+            for number in range(min(_JUMP_SLOTS, slots - first)):
+                yield simulation.observe(number) * (turns if 100 <= number < 125 else 1)
+
+    estimator = Estimator(layout, track=True)
+    estimator.warm()
+    return over_eigh(estimator.estimate, stream())
 
 
 def _stages_us(layout: Layout, slots: int) -> dict[str, float]:
-    options = Options(CASE.paths)
+    options = Options()
     fitter, stages_ns = Fitter(layout.codebook, layout.streams, options), defaultdict(list)
     names = ("whiten", "closed_form", "refine_and_check", "report", "grid_search")
 
@@ -94,49 +123,31 @@ def _stages_us(layout: Layout, slots: int) -> dict[str, float]:
 
 
 def _peers(layout: Layout, slots: int) -> dict[str, float]:
-    """Other estimators on the same slots, each with its tables built beforehand.
+    """Each peer's time beside the default's, and the errors of all on the same slots.
 
     They take turns with the default, so that a drift in the machine's speed touches all alike.
     """
-    peers: dict[str, Callable[[Complexes], object]] = {
-        "numpy_reference": Estimator(layout, paths=CASE.paths, compiled=False).estimate,
-        "own_2d_music": Estimator(layout, paths=CASE.paths, method="2d-music").estimate,
-    }
-    try:
-        from doa_py.algorithm import music
-    except ImportError:
-        print("doa-py is left out: install hdsrt with its 'bench' extra", file=sys.stderr)
-    else:
-        array = _CachedManifold(layout)
-        peers["doa_py_music"] = lambda slot: music(
-            array.whiten(slot), CASE.paths, array, 1e12, None
-        )
-
-    default, rounds = Estimator(layout, paths=CASE.paths), defaultdict(list)
+    peers, default = build_peers(layout, CASE.paths), Estimator(layout)
+    rounds, scenes = (
+        defaultdict(list),
+        list(CASE.slots(layout, slots // 10, np.random.default_rng(1))),
+    )
     for batch in batches(random_slots(CASE, layout, slots)):
         default_us = median_us(default.estimate, batch)
-        for name, work in peers.items():
-            peer_us = median_us(work, batch[:3])
+        for name, peer in peers.items():
+            peer_us = median_us(peer, batch[:5])
             rounds[f"{name}_us"].append(peer_us)
             rounds[f"{name}_over_median"].append(peer_us / default_us)
-    return {name: statistics.median(values) for name, values in rounds.items()}
+    figures = {name: statistics.median(values) for name, values in rounds.items()}
 
-
-class _CachedManifold:
-    """What doa-py's MUSIC asks of an array: here the whitened ``W^H a`` on a 1-degree grid."""
-
-    def __init__(self, layout: Layout) -> None:
-        self._whitening = Whitening.of(layout.codebook)
-        degrees = np.arange(-90.0, 91.0)
-        lines = [layout.codebook.response(degrees, np.full_like(degrees, el)) for el in degrees]
-        manifold = self._whitening.apply(np.hstack(lines))
-        self._manifold: Complexes = manifold / np.linalg.norm(manifold, axis=0)
-
-    def steering_vector(self, *_: Any, **__: Any) -> Complexes:
-        return self._manifold
-
-    def whiten(self, samples: Complexes) -> Complexes:
-        return self._whitening.apply(samples.reshape(len(self._manifold), -1))
+    for name, peer in (peers | {"default": as_peer(default)}).items():
+        errors_deg: list[Reals] = []
+        for scene, samples in scenes:
+            true, own = match(scene.angles_deg, found_deg := peer(samples))
+            errors_deg += list(found_deg[own] - scene.angles_deg[true])
+        figures[f"{name}_found_percent"] = 100 * len(errors_deg) / (CASE.paths * len(scenes))
+        figures[f"{name}_rmse_deg"] = float(np.sqrt(np.mean(np.square(errors_deg))))
+    return figures
 
 
 def _least_operations(layout: Layout) -> float:
