@@ -9,7 +9,9 @@ import numpy as np
 from hdsrt.design.accuracy import Prediction, angle_grid, predict
 from hdsrt.design.ambiguity import widest_spacing, worst_sidelobe_db
 from hdsrt.errors import InputError
+from hdsrt.estimation.detection import FALSE_REPORT, SearchSpace
 from hdsrt.model.arrays import Reals
+from hdsrt.model.band import Band
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.geometry import Panel
@@ -27,13 +29,15 @@ THRESHOLD_MARGIN = 2.0
 class Task:
     """What the array is for: a path of this SNR, over this many streams, from this field.
 
-    With ``powers``, only each row's power is kept.
+    With ``powers``, only each row's power is kept. With a ``band``, the symbols are subcarriers.
     """
 
     snr_db: float = 10.0
     streams: int = 64
     field: FieldOfView = REFERENCE_FIELD
     powers: bool = False
+    carrier_hz: float | None = None
+    band: Band | None = None
 
     def __post_init__(self) -> None:
         if not -100 <= self.snr_db <= 100:
@@ -74,6 +78,9 @@ class Assessment:
         """The SNR below which errors leave the bound, in the direction that is heard least."""
         least_gain = max(float(np.min(self.prediction.gain)), 1e-12)
         needed = THRESHOLD_MARGIN * math.sqrt(self._rank / self.task.streams)
+        if (band := self.task.band) is not None:  # A path of one delay adds up over the whole band.
+            tries = SearchSpace.of(self.panel).with_cells(band.cells).tries
+            needed = THRESHOLD_MARGIN * math.log(tries / FALSE_REPORT) / self.task.streams
         return 10 * math.log10(needed / least_gain)
 
     def meets(self, accuracy_deg: float) -> bool:

@@ -30,6 +30,13 @@ class Outputs:
 
     def write(self, assessment: Assessment) -> None:
         if self.codebook_path is not None:
-            write_codebook(self.codebook_path, assessment.codebook, overwrite=self.overwrite)
+            task = assessment.task
+            write_codebook(
+                self.codebook_path,
+                assessment.codebook,
+                overwrite=self.overwrite,
+                carrier_hz=task.carrier_hz,
+                subcarrier_hz=None if task.band is None else task.band.subcarrier_hz,
+            )
         if self.map_path is not None:
             save_png(as_map(assessment), self.map_path, overwrite=self.overwrite)

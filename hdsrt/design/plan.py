@@ -1,7 +1,7 @@
 """The array under design: a config, with flags laid over it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,11 @@ from hdsrt.formats import limits
 from hdsrt.formats.array_files import read_positions
 from hdsrt.formats.array_parts import ArrayParts
 from hdsrt.model.architectures import generate_codebook
+from hdsrt.model.band import Band, even_subcarriers_hz
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.geometry import Panel
+from hdsrt.model.layout import Layout
 from hdsrt.model.manifold import Manifold
 from hdsrt.model.measured.array import MeasuredArray
 
@@ -60,6 +62,8 @@ def make_plan(
     az_limit_deg: float | None,
     el_limit_deg: float | None,
     powers: bool = False,
+    carrier_hz: float | None = None,
+    bandwidth_hz: float | None = None,
 ) -> Plan:
     """None, here and in ``array_flags``, leaves the config's value, or the reference setting's."""
     config = parse_config("") if config_path is None else load_config(config_path)
@@ -71,14 +75,20 @@ def make_plan(
     )
     options = Options(unknown_phase=config.estimator.unknown_phase)
     powers = powers or needs_powers(layout.codebook, options)
-    task = Task(snr_db, layout.streams if symbols is None else symbols, field, powers)
+    streams = layout.streams if symbols is None else symbols
+    carrier_hz = layout.carrier_hz if carrier_hz is None else carrier_hz
+    task = Task(snr_db, streams, field, powers, carrier_hz)
+    if not powers:
+        task = replace(task, band=_band(layout, carrier_hz, bandwidth_hz, symbols))
+    elif bandwidth_hz is not None:
+        raise InputError("--bandwidth-hz cannot be combined with powers alone, which show no delay")
 
     given = {key: value for key, value in array_flags.items() if value is not None}
     if config.array.codebook is None and not ArrayParts.of(layout.codebook).has_beams:
         keys = config.array.model_dump(include=PANEL_KEYS | GENERATOR_KEYS) | given
         shape, panel = {key: keys.pop(key) for key in PANEL_KEYS}, layout.codebook.panel
         if "positions" in keys:
-            panel = read_positions(keys.pop("positions"), layout.carrier_hz)
+            panel = read_positions(keys.pop("positions"), carrier_hz)
         if isinstance(panel, Panel):
             panel = Panel(**shape)
         elif unused := PANEL_KEYS & given.keys():
@@ -88,6 +98,22 @@ def make_plan(
         flags = ", ".join("--" + key.replace("_", "-") for key in given)
         raise InputError(f"{config_path} names a codebook file, which {flags} cannot change")
     return Plan(task, layout.codebook)
+
+
+def _band(
+    layout: Layout, carrier_hz: float | None, bandwidth_hz: float | None, symbols: int | None
+) -> Band | None:
+    """The layout's own subcarriers, unless flags ask for another width or number of them."""
+    offsets_hz = layout.subcarrier_hz
+    if bandwidth_hz is None and symbols is not None and layout.band is not None:
+        bandwidth_hz = 1 / layout.band.cell_s
+    count = layout.symbols if symbols is None else symbols
+    if bandwidth_hz is not None:
+        limits.check_slot_size(1, 1, count)
+        offsets_hz = even_subcarriers_hz(bandwidth_hz, count)
+    if offsets_hz is not None and carrier_hz is None:
+        raise InputError("--bandwidth-hz needs --carrier-hz")
+    return Layout(layout.codebook, count, carrier_hz=carrier_hz, subcarrier_hz=offsets_hz).band
 
 
 def _default_field(manifold: Manifold) -> FieldOfView:

@@ -9,6 +9,7 @@ import numpy as np
 
 from hdsrt.design.accuracy import Prediction
 from hdsrt.design.assessment import Assessment
+from hdsrt.design.band import band_figures
 from hdsrt.design.study import Design
 from hdsrt.formats.pictures import new_picture
 from hdsrt.model.arrays import Reals
@@ -30,6 +31,13 @@ def as_text(design: Design) -> str:
             f"{name.capitalize()} deviation: median {np.median(std_deg):.3g}, "
             f"worst {std_deg.max():.3g} degrees"
         )
+    if (band := assessment.task.band) is not None:
+        figures = band_figures(assessment, band)
+        lines += [
+            f"Delay deviation: worst {figures.delay_std_s * 1e12:.3g} ps; resolution "
+            f"{band.cell_s * 1e12:.3g} ps, unambiguous over {band.period_s * 1e9:.3g} ns",
+            f"Beam squint: {figures.squint_beams:.2g} beam widths at the edge of the field",
+        ]
     lines.append(f"Worst sidelobe: {assessment.sidelobe_db:.1f} dB")
     lines.append(f"The prediction holds from an SNR of {assessment.threshold_snr_db:.1f} dB")
     if choice is not None:
@@ -47,7 +55,7 @@ def as_text(design: Design) -> str:
 
 def as_json(design: Design) -> str:
     assessment, table = design.assessment, _coarse(design.assessment)
-    std_deg = assessment.prediction.std_deg
+    std_deg, band = assessment.prediction.std_deg, assessment.task.band
     summary = {
         "v": JSON_VERSION,
         "median_std_deg": np.median(std_deg, axis=(0, 1)).tolist(),
@@ -59,6 +67,8 @@ def as_json(design: Design) -> str:
         "fewest_pilots": design.need and asdict(design.need),
         "best_of": design.choice and asdict(design.choice),
     }
+    if band is not None:
+        summary["band"] = asdict(band_figures(assessment, band))
     return json.dumps(_finite(summary))
 
 

@@ -101,6 +101,8 @@ class Band:
 
 def even_subcarriers_hz(bandwidth_hz: float, count: int) -> Reals:
     """``count`` subcarriers that fill a band, symmetric about its carrier."""
+    if not 0 < bandwidth_hz < math.inf:
+        raise InputError(f"bandwidth_hz must be a positive frequency, not {bandwidth_hz}")
     return (np.arange(count) - (count - 1) / 2) * (bandwidth_hz / count)
 
 

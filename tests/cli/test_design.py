@@ -97,3 +97,16 @@ def test_a_mistake_is_named(tmp_path, arguments, message):
     (tmp_path / "rx.toml").write_text('[array]\ncodebook = "book.npz"\n')
     with pytest.raises(InputError, match=message):
         design(arguments)
+
+
+def test_a_band_adds_delay_and_squint_and_is_saved():
+    flags = f"{SMALL} --carrier-hz 300e9 --bandwidth-hz 30e9 --symbols 32"
+    assert "unambiguous over 1.07 ns" in design(f"{flags} --out wide.npz")
+    assert len(read_codebook("wide.npz").subcarrier_hz) == 32
+    band = summary(flags)["band"]
+    # 48 rows of unit gain give 48 * 32 * 10 of SNR, and a flat band an RMS width of B / sqrt(12).
+    expected_s = (2 * 48 * 32 * 10) ** -0.5 / (2 * 3.1416 * 30e9 / 12**0.5)
+    assert expected_s < band["delay_std_s"] < 1.3 * expected_s
+    assert band["squint_beams"] == pytest.approx(0.1 * 0.866 * 12 / 2, rel=0.01)
+    with pytest.raises(InputError, match="needs --carrier-hz"):
+        design(f"{SMALL} --bandwidth-hz 1e9")

@@ -19,6 +19,10 @@ def command(
     chains: Annotated[int | None, Option(help="RF chains.")] = None,
     pilots: Annotated[int | None, Option(help="Beam settings in a slot.")] = None,
     symbols: Annotated[int | None, Option(help="De-spread symbols in a pilot.")] = None,
+    carrier_hz: Annotated[float | None, Option(help="The carrier's frequency.")] = None,
+    bandwidth_hz: Annotated[
+        float | None, Option(help="The symbols are subcarriers that fill a band this wide.")
+    ] = None,
     architecture: Annotated[
         str | None, Option(help="dynamic, subarray, full or overlapping.")
     ] = None,
@@ -79,6 +83,8 @@ def command(
         az_limit_deg=az_limit_deg,
         el_limit_deg=el_limit_deg,
         powers=powers,
+        carrier_hz=carrier_hz,
+        bandwidth_hz=bandwidth_hz,
     )
     design = study(
         plan, accuracy_deg=accuracy_deg, best_of=best_of, workers=workers, scheduler=scheduler
