@@ -12,9 +12,9 @@ from hdsrt.config.problems import Origin
 from hdsrt.config.tables import GENERATOR_KEYS, PANEL_KEYS, Tables
 from hdsrt.driver.interface import Driver, DriverOptions, find_driver
 from hdsrt.errors import InputError, warn
-from hdsrt.formats.array_files import read_pattern, read_positions
+from hdsrt.formats.array_files import read_pattern, read_positions, stated_carrier_hz
 from hdsrt.formats.array_parts import ArrayParts
-from hdsrt.formats.calibration import Calibration, Corrections, read_calibration, read_element_gains
+from hdsrt.formats.calibration import Calibration, Corrections, read_calibration
 from hdsrt.formats.capture import CodebookFile, read_codebook
 from hdsrt.formats.limits import check_codebook_size, check_pilot_size, check_slot_size
 from hdsrt.model.architectures import generate_codebook
@@ -71,18 +71,20 @@ class Config:
 
     def corrections(self) -> Corrections:
         """What the estimator is told of the hardware beyond its raw weights."""
-        panel, element_gains = self.layout().codebook.panel, None
-        if self.array.element_gains is not None:
-            with self.blame("array", "element_gains"):
-                element_gains = read_element_gains(self.array.element_gains, panel)
         calibration, field_of_view = self.calibration(), self.estimator.field_of_view
-        return Corrections(
+        corrections = Corrections(
             None if calibration is None else calibration.gains,
-            element_gains,
+            None,
             None if field_of_view is None else field_of_view.build(),
             self.estimator.unknown_phase,
             self.estimator.max_misfit,
+            angle_error_deg=self.array.angle_error_deg,
         )
+        if self.array.element_gains is None:
+            return corrections
+        panel = self.layout().codebook.panel
+        with self.blame("array", "element_gains"):
+            return corrections.with_elements(self.array.element_gains, panel)
 
     def build_estimator(self) -> "Estimator":
         """The estimator, on the codebook that the calibrated hardware really applies."""
@@ -186,7 +188,8 @@ class Config:
         table, geometry, pattern = self.array, None, None
         with self.blame("array", "positions"):
             if isinstance(table.positions, Path):
-                geometry = read_positions(table.positions, table.carrier_hz)
+                carrier_hz = stated_carrier_hz(table.codebook) or table.carrier_hz
+                geometry = read_positions(table.positions, carrier_hz)
             elif table.positions is not None:
                 geometry = Positions(table.positions)
         if table.pattern is not None:

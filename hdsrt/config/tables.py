@@ -76,6 +76,7 @@ class ArrayTable(Table):
     element_gains: File | None = None
     positions: File | tuple[tuple[float, float, float], ...] | None = None
     pattern: File | None = None
+    angle_error_deg: Annotated[Number, Field(ge=0, le=90)] = 0.0
 
     nx: Count = 32
     nz: Count = 32

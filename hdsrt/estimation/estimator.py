@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hdsrt.errors import InputError
+from hdsrt.estimation.angle_error import add_angle_errors
 from hdsrt.estimation.methods import MAX_MISFIT, Options, UnknownPhase, build_method, needs_powers
 from hdsrt.estimation.results import Estimate
 from hdsrt.model.arrays import Bools, Complexes, Reals
@@ -121,6 +122,9 @@ class Estimator:
             raise InputError("a slot needs samples or power_db")
         if self._sources is not None and memory is not None:
             self._sources.track(memory, estimate, t_ns, slot)
+        manifold, stated_deg = self.layout.codebook.panel, self.layout.angle_error_deg
+        if stated_deg or manifold.has_angle_errors:
+            add_angle_errors(estimate, manifold, stated_deg)
         return estimate
 
     def with_codebook(self, codebook: Codebook) -> "Estimator":

@@ -6,8 +6,10 @@ from hdsrt.errors import InputError
 from hdsrt.formats.array_keys import pattern_in, positions_in
 from hdsrt.formats.array_parts import ArrayParts
 from hdsrt.formats.containers import open_container, reading
+from hdsrt.formats.containers.values import scalar_in
 from hdsrt.formats.pattern_table import read_pattern_table
 from hdsrt.formats.position_table import read_position_table
+from hdsrt.formats.recording import Recording, is_recording
 from hdsrt.model.measured.pattern import Pattern
 from hdsrt.model.positions import Positions
 
@@ -21,6 +23,16 @@ def read_parts(
         geometry=None if positions is None else read_positions(positions, carrier_hz),
         pattern=None if pattern is None else read_pattern(pattern),
     )
+
+
+def stated_carrier_hz(path: Path | None) -> float | None:
+    """A capture's or codebook's carrier, which positions in metres need before it can be opened."""
+    if path is None:
+        return None
+    if is_recording(path):
+        return Recording(path).layout.carrier_hz
+    with reading(path), open_container(path) as container:
+        return scalar_in(container, "carrier_hz")
 
 
 def read_positions(path: Path, carrier_hz: float | None) -> Positions:

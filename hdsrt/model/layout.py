@@ -23,6 +23,7 @@ class Layout:
         chain_response: (chains, symbols), by which calibration found each chain to multiply each
             subcarrier, beyond its gain in the codebook. An estimator divides it out.
         band: what follows from those two; ``None`` without subcarriers.
+        angle_error_deg: the standard deviation that the hardware leaves in each angle at any SNR.
     """
 
     codebook: Codebook
@@ -33,8 +34,10 @@ class Layout:
     subcarrier_hz: Reals | None = None
     chain_response: Complexes | None = field(default=None, kw_only=True, repr=False)
     band: Band | None = field(init=False, repr=False)
+    angle_error_deg: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
+        check_angle_error(self.angle_error_deg)
         if self.symbols < 1:
             raise InputError(f"symbols must be at least 1, not {self.symbols}")
         if not (math.isfinite(self.slot_s) and self.slot_s > 0):
@@ -76,3 +79,8 @@ class Layout:
                 f"subcarrier_hz has {len(band.steps)} entries, but there are {self.symbols} symbols"
             )
         return band
+
+
+def check_angle_error(angle_error_deg: float) -> None:
+    if not 0 <= angle_error_deg <= 90:
+        raise InputError(f"angle_error_deg must be from 0 to 90, not {angle_error_deg}")

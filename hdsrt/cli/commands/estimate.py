@@ -38,6 +38,13 @@ def command(
     element_gains: Annotated[
         Path | None, Option(help="Element gains and dead elements (.csv, .npy, .mat).")
     ] = None,
+    positions: Annotated[
+        Path | None, Option(help="Element positions, in place of the file's geometry.")
+    ] = None,
+    pattern: Annotated[Path | None, Option(help="A measured pattern of elements or beams.")] = None,
+    angle_error_deg: Annotated[
+        float | None, Option(min=0, max=90, help="What the hardware adds to every deviation.")
+    ] = None,
     uncorrected: Annotated[
         bool, Option("--uncorrected", help="Ignore the gains and settings stored in a recording.")
     ] = False,
@@ -61,6 +68,7 @@ def command(
 
     from hdsrt.batch.offline import Settings, estimate_capture
     from hdsrt.cli import reports
+    from hdsrt.formats.array_files import read_parts, stated_carrier_hz
     from hdsrt.formats.calibration import Corrections
     from hdsrt.formats.capture import open_capture
     from hdsrt.model.directions import FieldOfView
@@ -69,15 +77,19 @@ def command(
         raise InputError("--json and --csv - cannot both print; give --csv a file")
     if track and (scheduler is not None or (workers or 1) > 1):
         print("--track takes slots in order, so it runs in this process.", file=sys.stderr)
-    capture = open_capture(file)
+    carrier_hz = stated_carrier_hz(file) if positions else None
+    capture = open_capture(file, read_parts(positions, pattern, carrier_hz))
     corrections = Corrections() if uncorrected else capture.corrections
+    if angle_error_deg is not None:
+        corrections = replace(corrections, angle_error_deg=angle_error_deg)
     corrections = _with_gains(corrections, capture, calibration, element_gains)
     if unknown_phase is not None:
         corrections = replace(corrections, unknown_phase=unknown_phase)
     if max_misfit is not None:
         corrections = replace(corrections, max_misfit=max_misfit)
     if fov_az or fov_el:
-        view = corrections.field_of_view or FieldOfView()
+        most_deg = capture.layout.codebook.panel.most_az_deg
+        view = corrections.field_of_view or FieldOfView((-most_deg, most_deg))
         view = FieldOfView(fov_az or view.az_deg, fov_el or view.el_deg)
         corrections = replace(corrections, field_of_view=view)
     settings = Settings(corrections, paths, method, track, bias_correction)
@@ -105,17 +117,15 @@ def _with_gains(
     calibration: Path | None,
     element_gains: Path | None,
 ) -> "Corrections":
-    from dataclasses import replace
 
-    from hdsrt.formats.calibration import read_calibration, read_element_gains
+    from hdsrt.formats.calibration import read_calibration
 
     codebook = capture.layout.codebook
     if calibration is not None:
         measured = read_calibration(calibration, codebook.chains)
         corrections = measured.added_to(corrections, capture.layout)
     if element_gains is not None:
-        gains = read_element_gains(element_gains, codebook.panel)
-        corrections = replace(corrections, element_gains=gains)
+        corrections = corrections.with_elements(element_gains, codebook.panel)
     return corrections
 
 

@@ -81,6 +81,7 @@ class Setup(Document):
     field_of_view_deg: tuple[tuple[float, float], tuple[float, float]] | None = None
     unknown_phase: UnknownPhase | None = None
     max_misfit: float = MAX_MISFIT
+    angle_error_deg: float | None = None
     chain_gains: Packed | None = None
     chain_response: Packed | None = None
     element_gains: Packed | None = None
@@ -111,6 +112,7 @@ class Setup(Document):
             field_of_view_deg=None if view is None else (view.az_deg, view.el_deg),
             unknown_phase=corrections.unknown_phase,
             max_misfit=corrections.max_misfit,
+            angle_error_deg=corrections.angle_error_deg or None,
             chain_gains=_pack(corrections.chain_gains),
             chain_response=_pack(corrections.chain_response),
             element_gains=_pack(corrections.element_gains),
@@ -139,6 +141,7 @@ class Setup(Document):
             None if self.field_of_view_deg is None else FieldOfView(*self.field_of_view_deg),
             self.unknown_phase,
             self.max_misfit,
+            angle_error_deg=self.angle_error_deg or 0.0,
             chain_response=_unpack(self.chain_response, "chain_response"),
         )
 

@@ -38,7 +38,7 @@ class MeasuredArray(Manifold):
         has_phase: False for a pattern of powers, whose steering vectors are the powers' roots.
     """
 
-    has_rival_lobes = True
+    has_rival_lobes = has_angle_errors = True
 
     def __init__(self, pattern: Pattern, geometry: Panel | Positions | None = None) -> None:
         if geometry is not None and pattern.values.shape[1:] != (geometry.elements,):
