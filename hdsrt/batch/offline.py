@@ -69,6 +69,7 @@ class _Runner:
             field_of_view=corrections.field_of_view,
             bias_correction=settings.bias_correction,
             max_misfit=corrections.max_misfit,
+            near_field=corrections.near_field,
         )
         self._estimator.warm()
         self._bank = EstimatorBank(self._estimator, layout, corrections.apply)

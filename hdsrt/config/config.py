@@ -79,6 +79,7 @@ class Config:
             self.estimator.unknown_phase,
             self.estimator.max_misfit,
             angle_error_deg=self.array.angle_error_deg,
+            near_field=self.estimator.near_field,
         )
         if self.array.element_gains is None:
             return corrections

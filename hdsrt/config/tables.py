@@ -134,6 +134,7 @@ class EstimatorTable(Table):
     field_of_view: FieldOfViewTable | None = None
     max_paths: Annotated[Count, Field(le=MOST_PATHS)] = 8
     max_misfit: Annotated[Number, Field(gt=0, lt=1)] = MAX_MISFIT
+    near_field: bool = False
     bias_correction: bool = True
     compiled: bool = True
 

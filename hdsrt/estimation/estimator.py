@@ -41,6 +41,7 @@ class Estimator:
         max_paths: the most paths that a slot's model may hold.
         max_misfit: the share of the signal that may stay unexplained before a slot is ``poor_fit``.
         bias_correction: use Theorem 1 in the methods that form a MUSIC spectrum from Q(u).
+        near_field: estimate each path's range too; needs the layout's ``carrier_hz``.
         compiled: run the compiled kernels; without, their plain NumPy reference.
     """
 
@@ -57,6 +58,7 @@ class Estimator:
         max_misfit: float = MAX_MISFIT,
         bias_correction: bool = True,
         compiled: bool = True,
+        near_field: bool = False,
     ) -> None:
         options = Options(
             paths=paths,
@@ -66,6 +68,7 @@ class Estimator:
             field_of_view=field_of_view,
             bias_correction=bias_correction,
             compiled=compiled,
+            near_field=near_field,
         )
         self._shape, self._method_name, self._options = layout.shape, method, options
         self._lay_out(layout)

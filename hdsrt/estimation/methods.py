@@ -39,6 +39,7 @@ class Options:
     field_of_view: FieldOfView | None = None
     bias_correction: bool = True
     compiled: bool = True
+    near_field: bool = False
 
     def __post_init__(self) -> None:
         for name, count in (("paths", self.paths), ("max_paths", self.max_paths)):
@@ -72,6 +73,12 @@ class Method(Protocol):
 def build_method(name: str, layout: Layout, options: Options) -> Method:
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
+    if options.near_field:
+        if name not in ("imrd-music", "ml"):
+            raise InputError(f"{name} cannot estimate in the near field; use imrd-music or ml")
+        if needs_powers(layout.codebook, options):
+            raise InputError("the near field cannot be combined with estimating from powers alone")
+        layout = layout.in_near_field(options.field_of_view)
     target, codebook = METHODS[name], layout.codebook
     if layout.band is not None:
         from hdsrt.estimation.wideband.method import WidebandMethod

@@ -27,6 +27,9 @@ def command(
         Option(help="Estimate a phase per pilot, per chain or both with the angles."),
     ] = None,
     track: Annotated[bool, Option("--track", help="Follow paths from slot to slot.")] = False,
+    near_field: Annotated[
+        bool, Option("--near-field", help="Estimate each path's range too; needs carrier_hz.")
+    ] = False,
     fov_az: Annotated[
         tuple[float, float] | None,
         Option(metavar="LOW HIGH", help="Field of view in azimuth, for spacing above 0.5."),
@@ -85,6 +88,8 @@ def command(
     corrections = _with_gains(corrections, capture, calibration, element_gains)
     if unknown_phase is not None:
         corrections = replace(corrections, unknown_phase=unknown_phase)
+    if near_field:
+        corrections = replace(corrections, near_field=True)
     if max_misfit is not None:
         corrections = replace(corrections, max_misfit=max_misfit)
     if fov_az or fov_el:
@@ -100,7 +105,9 @@ def command(
         if csv is not None:
             outputs.append(reports.Csv(_open_csv(stack, csv, overwrite)))
         if as_json or csv is None:
-            outputs.append(reports.JsonLines(sys.stdout) if as_json else reports.Table(sys.stdout))
+            delay = capture.layout.band is not None
+            table = reports.Table(sys.stdout, delay=delay, near_field=corrections.near_field)
+            outputs.append(reports.JsonLines(sys.stdout) if as_json else table)
         results = estimate_capture(capture, settings, workers=workers, scheduler=scheduler)
         stack.enter_context(closing(results))
         quiet = csv is not None and csv != Path("-") and not as_json

@@ -82,6 +82,7 @@ class Setup(Document):
     unknown_phase: UnknownPhase | None = None
     max_misfit: float = MAX_MISFIT
     angle_error_deg: float | None = None
+    near_field: bool | None = None
     chain_gains: Packed | None = None
     chain_response: Packed | None = None
     element_gains: Packed | None = None
@@ -113,6 +114,7 @@ class Setup(Document):
             unknown_phase=corrections.unknown_phase,
             max_misfit=corrections.max_misfit,
             angle_error_deg=corrections.angle_error_deg or None,
+            near_field=corrections.near_field or None,
             chain_gains=_pack(corrections.chain_gains),
             chain_response=_pack(corrections.chain_response),
             element_gains=_pack(corrections.element_gains),
@@ -142,6 +144,7 @@ class Setup(Document):
             self.unknown_phase,
             self.max_misfit,
             angle_error_deg=self.angle_error_deg or 0.0,
+            near_field=bool(self.near_field),
             chain_response=_unpack(self.chain_response, "chain_response"),
         )
 
