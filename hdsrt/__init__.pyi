@@ -1,5 +1,6 @@
 """The public interface. A name that a release has listed here stays for good."""
 
+from .control.proposal import Proposal as Proposal
 from .driver.interface import Driver as Driver
 from .driver.interface import DriverOptions as DriverOptions
 from .driver.interface import Slot as Slot

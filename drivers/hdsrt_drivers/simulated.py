@@ -9,7 +9,10 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from hdsrt.control.proposal import Proposal
+from hdsrt.control.uptake import Uptake
 from hdsrt.driver.interface import Driver, DriverOptions, Slot
+from hdsrt.formats.row_table import read_row_table
 from hdsrt.model.layout import Layout
 from hdsrt.simulation.detector import PowerDetector
 from hdsrt.simulation.impairments import PERFECT, Impairments
@@ -42,6 +45,8 @@ class SimulatedOptions(DriverOptions):
     path_list: PathListOptions | None = None
     impairments: Impairments = PERFECT
     powers: PowerDetector | None = None
+    beam_delay_slots: int = Field(5, ge=0, le=100_000)
+    beam_table: Path | None = None
     paced: bool = True
     slots: int | None = Field(None, ge=1)
     seed: int = Field(0, ge=0)
@@ -60,6 +65,7 @@ class SimulatedDriver(Driver[SimulatedOptions]):
     """Slot ``n`` is stamped, and when paced delivered, ``n * slot_s`` after the first."""
 
     options_type = SimulatedOptions
+    takes_beams = True
 
     def __init__(self, layout: Layout, options: SimulatedOptions, directory: Path) -> None:
         super().__init__(layout, options, directory)
@@ -69,6 +75,13 @@ class SimulatedDriver(Driver[SimulatedOptions]):
         self._simulation = Simulation(
             layout, self._turns or motion, options.impairments, options.seed
         )
+        table = None
+        if options.beam_table is not None:
+            table = read_row_table(directory / options.beam_table.expanduser(), layout.codebook)
+        self._uptake = Uptake(self._simulation, options.beam_delay_slots, table)
+
+    def propose(self, proposal: Proposal) -> None:
+        self._uptake.offer(proposal)
 
     def slots(self, stop: Event) -> Iterator[Slot]:
         simulation, slot_s = self._simulation, self.layout.slot_s
@@ -77,11 +90,14 @@ class SimulatedDriver(Driver[SimulatedOptions]):
         start_s, start_ns = time.monotonic(), time.time_ns()
         number, rng = 0, np.random.default_rng(self.options.seed)
         while end is None or number < end:
+            source = None if self._turns is None else self._turns.source(number)
+            simulation, beams = self._uptake.next_slot(source)
             slot = Slot(
                 number,
                 start_ns + round(number * slot_s * 1e9),
                 true_deg=simulation.scene(number).angles_deg,
-                source=None if self._turns is None else self._turns.source(number),
+                source=source,
+                beams=beams,
             )
             if self.options.powers is None:
                 slot.samples = simulation.observe(number)

@@ -44,11 +44,10 @@ def play(
     designer: Designer = FreeDesigner(shifters) if table is None else TableDesigner(shifters, table)
     bank = EstimatorBank(estimator, layout)
     loop = BeamLoop(designer, bank)
-    simulation = Simulation(layout, motion, impairments, seed)
-    uptake = Uptake(simulation, delay_slots or 0, table)
+    uptake = Uptake(Simulation(layout, motion, impairments, seed), delay_slots or 0, table)
     estimator.reset()
     for number in range(slots):
-        beams = uptake.next_slot()
+        simulation, beams = uptake.next_slot()
         beams_id = None if beams is None else beams.id
         estimate = bank.estimator_for(beams_id).estimate(simulation.observe(number))
         if delay_slots is not None:

@@ -47,6 +47,7 @@ class Config:
     def __init__(self, tables: Tables, directory: Path, origin: Origin) -> None:
         self.array = tables.array
         self.estimator = tables.estimator
+        self.beams = tables.beams
         self.service = tables.service
         self.driver = tables.driver
         self.security = tables.security
@@ -142,6 +143,8 @@ class Config:
             drivers = read_public_keys(self.security.allowed_drivers)
         with self.blame("security", "allowed_subscribers"):
             subscribers = read_public_keys(self.security.allowed_subscribers)
+        if self.beams.adaptive:  # Proposals reach drivers on the update socket.
+            subscribers |= drivers
         return ServiceKeys(secret, drivers, subscribers)
 
     def driver_keys(self) -> ClientKeys | None:

@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from hdsrt.control.proposal import MOST_PHASE_BITS
 from hdsrt.estimation.methods import MAX_MISFIT, METHODS, MOST_PATHS, UnknownPhase
 from hdsrt.formats.documents import Version1
 from hdsrt.model.architectures import Architecture
@@ -153,6 +154,13 @@ class EstimatorTable(Table):
         return method
 
 
+class BeamsTable(Table):
+    adaptive: bool = False
+    phase_bits: Annotated[Count, Field(le=MOST_PHASE_BITS)] = 4
+    search_pilots: Count | None = None
+    table: File | None = None
+
+
 class ServiceTable(Table):
     observations: Endpoint = sockets.OBSERVATIONS
     updates: Endpoint = sockets.UPDATES
@@ -193,6 +201,7 @@ class Tables(Table):
     version: Version1 = 1
     array: ArrayTable = Field(default_factory=ArrayTable)
     estimator: EstimatorTable = Field(default_factory=EstimatorTable)
+    beams: BeamsTable = Field(default_factory=BeamsTable)
     service: ServiceTable = Field(default_factory=ServiceTable)
     driver: DriverTable = Field(default_factory=DriverTable)
     security: SecurityTable = Field(default_factory=SecurityTable)

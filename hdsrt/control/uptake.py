@@ -1,5 +1,6 @@
 """A simulated front end, which takes proposals up some slots late."""
 
+import copy
 from collections import deque
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ from hdsrt.simulation.stream import Simulation
 
 
 class Uptake:
-    """Sets the beams of a simulation.
+    """Keeps a set of beams for each transmitter of a simulation.
 
     Args:
         delay_slots: how many more slots are taken with the old beams after a proposal has come.
@@ -21,7 +22,7 @@ class Uptake:
     ) -> None:
         self._simulation, self._delay_slots, self._table = simulation, delay_slots, table
         self._waiting: deque[tuple[int, Proposal]] = deque()
-        self._in_use: Proposal | None = None
+        self._in_use: dict[int | None, tuple[Simulation, Proposal]] = {}
         self._slots = 0
 
     def offer(self, proposal: Proposal) -> None:
@@ -32,12 +33,13 @@ class Uptake:
             proposal = replace(proposal, codes=codes, phase_bits=table.phase_bits)
         self._waiting.append((self._slots + self._delay_slots, proposal))
 
-    def next_slot(self) -> Proposal | None:
-        """Call once before each slot; returns the proposal that the slot is taken with."""
-        before = self._in_use
+    def next_slot(self, source: int | None = None) -> tuple[Simulation, Proposal | None]:
+        """Call once before each slot, for the simulation that takes it, and its beams."""
         while self._waiting and self._waiting[0][0] <= self._slots:
-            self._in_use = self._waiting.popleft()[1]
+            proposal = self._waiting.popleft()[1]
+            # The copy shares the motion, the noise and the hardware's errors.
+            aimed = copy.copy(self._simulation)
+            aimed.set_beams(proposal.codebook(aimed.layout.codebook))
+            self._in_use[proposal.source] = aimed, proposal
         self._slots += 1
-        if self._in_use and self._in_use is not before:
-            self._simulation.set_beams(self._in_use.codebook(self._simulation.layout.codebook))
-        return self._in_use
+        return self._in_use.get(source, (self._simulation, None))

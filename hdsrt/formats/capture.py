@@ -67,7 +67,6 @@ def write_codebook(
     subcarrier_hz: Reals | None = None,
 ) -> None:
     """Write MATLAB's format if the name ends in ``.mat``, and .npz otherwise."""
-    path = Path(path)
     symbols = Layout.symbols if subcarrier_hz is None else np.size(subcarrier_hz)
     band = Layout(codebook, symbols, carrier_hz=carrier_hz, subcarrier_hz=subcarrier_hz).band
     values = {
@@ -78,6 +77,11 @@ def write_codebook(
         "carrier_hz": carrier_hz,
         "subcarrier_hz": subcarrier_hz,
     }
+    write_arrays(Path(path), values, overwrite=overwrite)
+
+
+def write_arrays(path: Path, values: dict[str, Any], *, overwrite: bool) -> None:
+    """Write the values that are not None, in the format that ``write_codebook`` would."""
     arrays: dict[str, Any] = {
         key: np.asarray(value) for key, value in values.items() if value is not None
     }

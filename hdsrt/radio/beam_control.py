@@ -1,7 +1,8 @@
 """Switches the analog beams in step with the pilots, by timed writes to a radio's pins.
 
 The front end of the array holds the beam table, in which row ``t`` is pilot ``t``'s weights. It
-rests on row 0, through which the preamble and postamble are heard.
+rests on row 0, through which the preamble and postamble are heard. For adaptive beams the table
+has more rows, and a proposal names the row of each pilot.
 """
 
 from abc import ABC, abstractmethod
@@ -12,6 +13,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from hdsrt.control.proposal import Proposal
 from hdsrt.driver.interface import DriverOptions
 from hdsrt.errors import InputError
 from hdsrt.frontend.frame import Frame
@@ -38,13 +40,16 @@ class BeamControl(ABC):
     def writes(self) -> Sequence[Write]:
         """One slot's writes in order of time, counted from the slot's start."""
 
+    def writes_for(self, proposal: Proposal) -> Sequence[Write] | None:
+        """The same for proposed beams; None if the pins cannot select them."""
+        return None
+
 
 class TableIndex(BeamControl):
     """The row's number in binary, lowest bit on ``first_pin``: one write per pilot."""
 
-    def __init__(self, frame: Frame, first_pin: int) -> None:
-        self._frame, self._first_pin = frame, first_pin
-        self._rows = frame.layout.codebook.pilots
+    def __init__(self, frame: Frame, first_pin: int, rows: int) -> None:
+        self._frame, self._first_pin, self._rows = frame, first_pin, rows
 
     @property
     def mask(self) -> int:
@@ -52,11 +57,20 @@ class TableIndex(BeamControl):
 
     @property
     def writes(self) -> Sequence[Write]:
+        return self._selecting(range(self._frame.layout.codebook.pilots))
+
+    def writes_for(self, proposal: Proposal) -> Sequence[Write] | None:
+        rows = proposal.rows
+        if not rows or rows[0] != 0 or not all(0 <= row < self._rows for row in rows):
+            return None
+        return self._selecting(rows)
+
+    def _selecting(self, rows: Sequence[int]) -> list[Write]:
         frame = self._frame
         # Row 0 is there already; the last write returns to it for the postamble.
         return [
-            (frame.pilots_at + step * frame.pilot_dwell, step % self._rows << self._first_pin)
-            for step in range(1, self._rows + 1)
+            (frame.pilots_at + step * frame.pilot_dwell, row << self._first_pin)
+            for step, row in enumerate([*rows[1:], 0], 1)
         ]
 
 
@@ -86,15 +100,21 @@ class BeamSettings(DriverOptions):
     kind: Literal["index", "trigger", "external"]
     bank: str | None = None
     first_pin: int = Field(0, ge=0, lt=PINS)
+    table_rows: int | None = Field(None, ge=1)
     queue_depth: int = Field(64, ge=1)
     latency_s: float = Field(0.001, ge=0, le=1)
     advance_s: float = Field(0.0, ge=-1, le=1)
 
     def build(self, frame: Frame) -> BeamControl | None:
         """The control that these settings ask for; None where other equipment moves the beams."""
+        pilots = frame.layout.codebook.pilots
+        if self.table_rows is not None and (self.kind != "index" or self.table_rows < pilots):
+            raise InputError(f'beams: table_rows needs kind = "index", and {pilots} rows or more')
         if self.kind == "external":
             return None
-        control = (TableIndex if self.kind == "index" else SlotTrigger)(frame, self.first_pin)
+        control: BeamControl = SlotTrigger(frame, self.first_pin)
+        if self.kind == "index":
+            control = TableIndex(frame, self.first_pin, self.table_rows or pilots)
         if control.mask >> PINS:
             raise InputError(
                 f"beams: {control.mask.bit_count()} pins from first_pin = {self.first_pin} "
@@ -113,6 +133,7 @@ class BeamSettings(DriverOptions):
 @dataclass(slots=True)
 class _WrittenSlot:
     start: int
+    beams: Proposal | None
     in_time: bool = False
 
 
@@ -135,7 +156,9 @@ class BeamSchedule:
         write: Callable[[Sequence[Write]], None],
     ) -> None:
         advance = round(settings.advance_s * frame.sample_rate_hz)
-        self._writes = [(at - advance, value) for at, value in control.writes]
+        self._control, self._advance = control, advance
+        self._writes = control.writes
+        self._beams: Proposal | None = None
         self._write, self._slack = write, frame.slack
         self._depth = settings.queue_depth
         # How long a slot keeps the beam from rest, less the slack by which timing may wander.
@@ -146,6 +169,11 @@ class BeamSchedule:
         )
         self._queued: deque[int] = deque()  # When each write that may still be waiting is due.
         self._written: deque[_WrittenSlot] = deque(maxlen=self._depth + 2)
+
+    def propose(self, proposal: Proposal) -> None:
+        """Use these beams from the next slot that is written, if the pins can select them."""
+        if writes := self._control.writes_for(proposal):
+            self._writes, self._beams = writes, proposal
 
     def extend(self, timing: Timing | None, position: int) -> None:
         """Write the next slots that fit, now that the stream has been read up to ``position``."""
@@ -159,10 +187,10 @@ class BeamSchedule:
             start = timing.start_of(timing.first_from(max(earliest, self._free_from)))
             if start > position + self._lead:
                 return
-            writes = [(start + at, value) for at, value in self._writes]
+            writes = [(start + at - self._advance, value) for at, value in self._writes]
             self._write(writes)
             queued.extend(at for at, _ in writes)
-            self._written.append(_WrittenSlot(start))
+            self._written.append(_WrittenSlot(start, self._beams))
             self._free_from = start + self._busy
 
     def caught_up(self, position: int) -> None:
@@ -181,3 +209,8 @@ class BeamSchedule:
         if not written or written[0].start > start + self._slack:
             return "unscheduled"
         return None if written[0].in_time else "late_beam"
+
+    @property
+    def beams(self) -> Proposal | None:
+        """Those of the slot in which ``fault`` has just found none."""
+        return self._written[0].beams

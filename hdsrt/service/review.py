@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from hdsrt.config import Config
 from hdsrt.errors import InputError
+from hdsrt.service.beams import build_bank, build_loop
 from hdsrt.service.memory import check_memory
 from hdsrt.transport import sockets
 
@@ -14,7 +15,10 @@ def check_config(config: Config) -> list[str]:
     """Build all that the config describes, and return a summary; or raise every problem at once."""
     needed_bytes = check_memory(config)
     layout, given = config.layout(), config.security.model_fields_set
-    steps: list[Callable[[], object]] = [config.build_estimator, config.build_driver]
+    steps: list[Callable[[], object]] = [
+        lambda: build_loop(config, build_bank(config)),
+        config.build_driver,
+    ]
     # A file may be for the service's machine alone, or for the driver's.
     if given - _DRIVER_KEYS:
         steps.append(config.service_keys)
@@ -36,6 +40,7 @@ def check_config(config: Config) -> list[str]:
         f"slot       {codebook.pilots} pilots, {codebook.chains} chains, {layout.symbols} symbols, "
         f"every {layout.slot_s * 1e3:g} ms",
         f"estimator  {config.estimator.method}, paths {config.estimator.paths}",
+        f"beams      {'adaptive' if config.beams.adaptive else 'fixed'}",
         f"memory     about {needed_bytes / 1e9:.1f} GB for the service",
         f"driver     {config.driver.kind}",
         f"service    observations {table.observations}, updates {table.updates}, "

@@ -11,10 +11,9 @@ from time import monotonic_ns
 import structlog
 
 from hdsrt.config import Config
-from hdsrt.control.bank import EstimatorBank
-from hdsrt.control.loop import BeamLoop
 from hdsrt.process.logs import LimitedLog
 from hdsrt.service.assembler import Assembler, capacity_for
+from hdsrt.service.beams import build_bank, build_loop
 from hdsrt.service.intake import Intake
 from hdsrt.service.ledger import Ledger
 from hdsrt.service.listeners import Listeners, try_endpoint
@@ -87,10 +86,10 @@ def _build_pipeline(
     config: Config, listeners: Listeners, ledger: Ledger, pages: Pages, worker: Executor
 ) -> Pipeline:
     array, table, layout = config.array.name, config.service, config.layout()
-    bank = EstimatorBank(config.build_estimator(), layout, config.corrections().apply)
+    bank = build_bank(config)
     bank.configured.warm()
     log = LimitedLog(array)
-    loop: BeamLoop | None = None
+    loop = build_loop(config, bank, worker.submit)
     proposer = None if loop is None else Proposer(array, loop, listeners.updates, ledger, log)
     decoder = ObservationDecoder(array, layout)
     deadline_s = table.deadline_s or max(DEADLINE_S, 2 * layout.slot_s)

@@ -8,6 +8,7 @@ from threading import Event
 
 import structlog
 
+from hdsrt.control.proposal import Proposal
 from hdsrt.driver.interface import Driver, Slot
 from hdsrt.errors import InputError
 from hdsrt.frontend.frame import Frame
@@ -44,6 +45,15 @@ class SoapyDriver(Driver[SoapyOptions]):
         self._channels = options.channels_of(layout.codebook.chains)
         self._frame = Frame.of(layout, options.frame, options.sample_rate_hz)
         self._beams = options.beams.build(self._frame)
+        self.takes_beams = options.beams.table_rows is not None
+        self._schedule: BeamSchedule | None = None
+        self._proposal: Proposal | None = None
+
+    def propose(self, proposal: Proposal) -> None:
+        """Slots that are already in the radio's command queue keep their beams."""
+        self._proposal = proposal
+        if self._schedule is not None:
+            self._schedule.propose(proposal)
 
     def slots(self, stop: Event) -> Iterator[Slot]:
         try:
@@ -103,6 +113,9 @@ class SoapyDriver(Driver[SoapyOptions]):
         schedule = None
         if self._beams is not None:
             schedule = BeamSchedule(self._beams, self._frame, self.options.beams, radio.write_pins)
+        self._schedule = schedule
+        if self._proposal is not None:  # The radio was opened again.
+            self.propose(self._proposal)
         fruitless, backoff = 0, Backoff()
         while fruitless < _FRUITLESS_RESTARTS:
             before = stream.position
@@ -159,9 +172,11 @@ class SoapyDriver(Driver[SoapyOptions]):
             # The beams already written block the queue until the clock has caught up with them.
             raise BrokenStream("clock_set_back")
         for start, slot in stream.push(block, index):
-            if schedule and start is not None and (fault := schedule.fault(start)):
-                self.events[fault] += 1
-            else:
-                yield slot
+            if schedule and start is not None:
+                if fault := schedule.fault(start):
+                    self.events[fault] += 1
+                    continue
+                slot.beams = schedule.beams
+            yield slot
         if schedule:
             schedule.extend(stream.front_end.timing, index + block.shape[1])

@@ -32,6 +32,11 @@ def command(
         driver = loaded.build_driver()
         recorder = None if record is None else loaded.build_recorder(record, overwrite)
         with recorder or nullcontext(), loaded.build_sender() as sender:
+            if loaded.beams.adaptive and driver.takes_beams:
+                with loaded.blame("service", "updates"):
+                    sender.follow_proposals(loaded.service.updates)
+            elif loaded.beams.adaptive:
+                log.warning("this driver takes no proposals, so its beams stay as they are")
             gc.freeze()
             signals.started()
             log.info("driving", kind=loaded.driver.kind, endpoint=sender.endpoint)

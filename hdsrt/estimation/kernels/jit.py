@@ -7,7 +7,7 @@ import contextlib
 import hashlib
 import pickle
 import sys
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -28,7 +28,7 @@ _OPTIONS = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
-_entry_points: dict[Hashable, Any] = {}
+_entry_points: dict[object, Any] = {}
 
 
 def kernel(function: F) -> F:
@@ -69,7 +69,7 @@ def bind(function: F, *example: Any) -> F:
     return entry_point
 
 
-def _kind(argument: Any) -> Hashable:
+def _kind(argument: Any) -> object:
     """All about an argument that its Numba type depends on."""
     if isinstance(argument, np.ndarray):
         flags = argument.flags

@@ -22,6 +22,7 @@ from hdsrt.formats.array_parts import ArrayParts
 from hdsrt.formats.calibration import Corrections
 from hdsrt.formats.containers.base import Numbers
 from hdsrt.formats.documents import Document, parse_document, whole_number
+from hdsrt.formats.recording.beams import StoredProposal
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.geometry import Panel
@@ -123,9 +124,12 @@ class Setup(Document):
             **described,
         )
 
-    def layout(self) -> Layout:
-        if self.version > 1 and self.subcarrier_hz is None:
+    def check_version(self, has_beams: bool) -> None:
+        """Version 2 is for subcarriers and adaptive beams, which release 0.1.0 would misread."""
+        if self.version > 1 and self.subcarrier_hz is None and not has_beams:
             raise InputError(f"hdsrt:setup has version {self.version}, and needs a newer hdsrt")
+
+    def layout(self) -> Layout:
         codebook = self._parts().codebook()
         limits.check_codebook_size(*codebook.weights.shape)
         limits.check_slot_size(codebook.pilots, codebook.chains, self.symbols)
@@ -181,6 +185,8 @@ class Segment:
         slot, t_ns: those of its first slot.
         absent: the rows ``pilot * chains + chain`` that hold no data, in each of its slots.
         clipped: the chains that reached full scale, in each of its slots.
+        beams: the id of the proposal that its slots were taken with.
+        proposal: those beams, unless an earlier segment holds them.
     """
 
     sample_start: Index = Field(alias="core:sample_start")
@@ -192,6 +198,8 @@ class Segment:
     t_ns: int | None = Field(None, alias="hdsrt:t_ns")
     absent: tuple[Index, ...] = Field((), alias="hdsrt:absent")
     clipped: tuple[Index, ...] = Field((), alias="hdsrt:clipped")
+    beams: int | None = Field(None, alias="hdsrt:beams")
+    proposal: StoredProposal | None = Field(None, alias="hdsrt:proposal")
 
 
 class Metadata(Document):

@@ -12,6 +12,7 @@ from hdsrt.errors import InputError
 from hdsrt.formats.containers import reading
 from hdsrt.formats.containers.base import Numbers
 from hdsrt.formats.containers.flat import row_major_blocks
+from hdsrt.formats.recording.beams import StoredBeams
 from hdsrt.formats.recording.datasets import Dataset, open_datasets
 from hdsrt.formats.recording.metadata import elapsed_ns
 from hdsrt.formats.stored import Capture, StoredSlot
@@ -38,6 +39,7 @@ class Recording(Capture):
                 'with [driver] kind = "replay", then run `hdsrt record` or `hdsrt drive` on that'
             )
         with reading(self.path):
+            header.setup.check_version(any(each.beams is not None for each in self._segments))
             self.array, self.layout = header.setup.array, header.setup.layout()
             self.corrections = header.setup.corrections()
             self.corrections.apply(self.layout)
@@ -55,6 +57,7 @@ class Recording(Capture):
                 if (theirs.header.setup, theirs.captures) != (header.setup, self._segments):
                     raise InputError(f"{other.path.name} has another hdsrt:setup or other captures")
             self._positions = self._segment_positions()
+            self._beams = StoredBeams(self._segments, self.layout.codebook.weights.shape)
             shortest = min(self._datasets, key=self._whole_slots)
             self._slots = self._whole_slots(shortest)
             if not self._slots:
@@ -113,6 +116,9 @@ class Recording(Capture):
                 clipped=_mask(segment.clipped, (chains,)),
                 run=segment.run,
             )
+            if segment.beams is not None:
+                with reading(self.path):
+                    slot.beams = self._beams.of_segment(index)
             if self.is_power:
                 slot.power_db = rows[..., 0]
             else:

@@ -4,7 +4,7 @@ import json
 import math
 import os
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from io import FileIO
 from pathlib import Path
@@ -12,12 +12,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from hdsrt.control.proposal import Proposal
 from hdsrt.driver.interface import Slot
 from hdsrt.errors import InputError
 from hdsrt.formats.atomic import check_writable, created
 from hdsrt.formats.calibration import Corrections
 from hdsrt.formats.limits import MOST_METADATA_BYTES
 from hdsrt.formats.locks import lock, locked_folder
+from hdsrt.formats.recording.beams import StoredProposal
 from hdsrt.formats.recording.metadata import CLOSING, Setup, elapsed_ns, file_pair
 from hdsrt.formats.recording.previous import Previous
 from hdsrt.model.arrays import Complexes, Reals
@@ -25,6 +27,7 @@ from hdsrt.model.layout import Layout
 
 # SigMF's schema refuses a higher frequency or rate, so a THz carrier stands in hdsrt:setup alone.
 _MOST_CORE_HZ = 1e12
+_VERSION_KEY = b'"version": '
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class _Start:
     t_ns: int
     absent: list[int]
     clipped: list[int]
+    beams: Proposal | None
 
 
 class Recorder:
@@ -77,6 +81,7 @@ class Recorder:
         self._setup = Setup.of(array, layout, corrections or Corrections(), carrier_hz)
         self._interleaved: Complexes | Reals = np.empty(0, dtype="<c8")
         self._start: _Start | None = None
+        self._stored: dict[int | None, Proposal] = {}  # The latest beams of each transmitter.
         self._previous: Previous | None = None
         self._files: list[FileIO] = []
 
@@ -108,13 +113,17 @@ class Recorder:
         slot.check_shape(self._layout.shape)
         absent = self._interleave(slot)
         clipped = [] if slot.clipped is None else np.flatnonzero(slot.clipped).tolist()
-        start = _Start(self.slots, int(run), int(slot.number), int(slot.t_ns), absent, clipped)
+        start = _Start(
+            self.slots, int(run), int(slot.number), int(slot.t_ns), absent, clipped, slot.beams
+        )
         try:
             # The segment goes first, so that no sample is ever on disk under a wrong number.
             if self._start is None:
                 self._create(start)
             elif start != self._expected(self._start):
                 self._append_segment(start)
+            if start.beams is not None:
+                self._note_stored(start.beams)
             _write_at(self._data, self.slots * self._interleaved.nbytes, self._interleaved.data)
         except OSError as error:
             self._cut_back()
@@ -148,9 +157,13 @@ class Recorder:
         """The next slot, if it continues the segment."""
         slots = self.slots - start.position
         t_ns = start.t_ns + elapsed_ns(slots, self._layout.slot_s)
-        return _Start(
-            self.slots, start.run, start.number + slots, t_ns, start.absent, start.clipped
-        )
+        return replace(start, position=self.slots, number=start.number + slots, t_ns=t_ns)
+
+    def _note_stored(self, beams: Proposal) -> None:
+        """Release 0.1.0 would estimate these slots with the wrong codebook, so it must refuse."""
+        if not self._stored:
+            _write_at(self._meta, self._version_at, b"2")
+        self._stored[beams.source] = beams
 
     def _create(self, start: _Start) -> None:
         header = _header(self._setup, self._interleaved)
@@ -169,6 +182,9 @@ class Recorder:
                 raise
             self._meta = self._keep_open(self.meta_path, "r+")
         self._meta_end, self._start = len(content), start
+        self._version_at = content.index(_VERSION_KEY, content.index(b'"hdsrt:setup"')) + len(
+            _VERSION_KEY
+        )
 
     def _keep_open(self, path: Path, mode: str) -> FileIO:
         self._files.append(file := FileIO(path, mode))
@@ -203,6 +219,10 @@ class Recorder:
         for key, indices in (("hdsrt:absent", start.absent), ("hdsrt:clipped", start.clipped)):
             if indices:
                 segment[key] = indices
+        if (beams := start.beams) is not None:
+            segment["hdsrt:beams"] = beams.id
+            if beams is not self._stored.get(beams.source):
+                segment["hdsrt:proposal"] = StoredProposal.of(beams).model_dump(exclude_none=True)
         return json.dumps(segment, separators=(",", ":"))
 
     def _cut_back(self) -> None:
