@@ -186,9 +186,9 @@ def test_an_array_in_three_dimensions_hears_behind_itself():
     direction = [np.sin(az) * np.cos(el), np.cos(az) * np.cos(el), np.sin(el)]
     field = 3 * np.exp(2j * np.pi * positions @ direction)[:, None] + gaussian(rng, 48, 32, 64)
     power_db = read_db(weights.conj().swapaxes(1, 2) @ field)
-    estimate = Estimator(Layout(Codebook(Positions(positions), weights))).estimate(
-        power_db=power_db
-    )
+    estimate = Estimator(
+        Layout(Codebook(Positions(positions), weights)), unknown_phase="pilot"
+    ).estimate(power_db=power_db)
     np.testing.assert_allclose(angles_of(estimate.paths), [(140, -20)], atol=0.5)
 
 
@@ -224,3 +224,10 @@ def test_a_source_beyond_the_table_is_not_ok(turntable):
     estimate = estimator.estimate(power_db=read_db(samples))
     assert estimate.status == "poor_fit"
     assert all(abs(path.az_deg) <= 60.01 for path in estimate.paths)
+
+
+def test_chains_that_each_hear_one_line_of_the_panel_cannot_give_elevation():
+    book = generate_codebook(Panel(8, 4), chains=4, pilots=12, architecture="subarray")
+    for true_deg, estimate in trials(book, 5):
+        assert estimate.status == "poor_fit"
+        assert abs(estimate.paths[0].el_deg - true_deg[0, 1]) < 4 * estimate.paths[0].el_std_deg

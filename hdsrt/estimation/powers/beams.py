@@ -13,6 +13,9 @@ MOST_ENTRIES = 1 << 26
 _STEERING_AT_ONCE = 1 << 20
 # Noise gains that differ by less than this share are taken as equal.
 _EQUAL_GAINS = 0.05
+# The rows' beam width is averaged over about this many directions, and used where it is this many
+# times the array's. At this many times the whole field, the rows do not see that angle at all.
+_PROBES, _CLEARLY_WIDER, _BLIND = 100, 1.4, 3.0
 
 
 class Beams:
@@ -27,6 +30,8 @@ class Beams:
         floors: (floors, rows), the shapes that the noise floor may have: that of noise at the
             antennas and, where it differs, that of noise which enters after combining.
         resolution: (parameters,), a beam's width from its peak to its first null.
+        cells: how many such beams fill the field.
+        is_blind: whether the powers do not change with an angle that the array as a whole sees.
         points: (points, parameters), the search grid.
         table: (points, rows), the response there; and its ``amplitude``, ``power`` and
             ``power_squared``.
@@ -57,6 +62,7 @@ class Beams:
                 f"powers from a {manifold.description} with {codebook.rows} rows need search "
                 f"tables of {entries:,} entries, beyond the limit of {MOST_ENTRIES:,}"
             )
+        self._widen_to_the_rows(np.array([parameter.span for parameter in seen]))
         self.table = self._tabulate()
         self.amplitude = np.abs(self.table)
         self.power = self.amplitude**2
@@ -93,6 +99,21 @@ class Beams:
         around = np.array(list(itertools.product(*steps))) * self.resolution
         points: Reals = self.seen(self.manifold.search_points())[:, None] + around
         return points.reshape(-1, self.dimensions)
+
+    def _widen_to_the_rows(self, spans: Reals) -> None:
+        """A row's power knows only that row's elements, which may be a small part of the array.
+
+        Over random beams of width w, the amplitude's squared slope is ``(pi / w)^2 / 6`` times the
+        power, on average; over narrow ones it is more.
+        """
+        both = self.at(self.points[:: 1 + len(self.points) // _PROBES])
+        power = np.abs(both[0]) ** 2
+        slopes = np.sum((both[0].conj() * both[1:]).real ** 2 / (power + 1e-30), axis=(1, 2))
+        widths = np.pi * np.sqrt(power.sum() / (6 * slopes + 1e-30))
+        self.is_blind = bool((widths > _BLIND * spans).any())
+        is_wider = widths > _CLEARLY_WIDER * self.resolution
+        self.resolution = np.where(is_wider, np.minimum(widths, spans), self.resolution)
+        self.cells = float(np.prod((spans / self.resolution)[:2]))
 
     def _tabulate(self) -> Complexes:
         combiner, whole = self._combiner.astype(np.complex64), self.whole(self.points)

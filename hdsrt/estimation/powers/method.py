@@ -20,6 +20,8 @@ from hdsrt.model.codebook import Codebook
 
 # Each echo multiplies the rival explanations, and more than two are rarely borne.
 _MOST_PATHS = 3
+# However many rows there are, a small array's powers have few degrees of freedom to share out.
+_CELLS_PER_PATH = 4
 # With fewer readings than this for each unknown, a path that is there may well not be significant.
 _ROWS_PER_UNKNOWN = 3
 # A direction is trusted while all that lie outside its peak are less likely than this.
@@ -38,6 +40,8 @@ class PowerMethod:
     def __init__(self, codebook: Codebook, snapshots: int, options: Options) -> None:
         self._beams = Beams(codebook)
         self._options = options
+        room = max(round(self._beams.cells) // _CELLS_PER_PATH, 1)
+        self._most_paths = min(options.max_paths, _MOST_PATHS, room)
 
     def solve(
         self, samples: Complexes, present: Bools | None, memory: StreamMemory | None
@@ -73,8 +77,9 @@ class PowerMethod:
         beams, options = self._beams, self._options
         readings = Readings.of(power_db, came, beams.noise_gain)
         if readings is None:
-            return Estimate("no_signal")
-        found = explain(beams, readings, min(options.max_paths, _MOST_PATHS))
+            is_lone = np.isfinite(power_db[came]).sum() == 1
+            return Estimate("poor_fit", hint="too_few_rows") if is_lone else Estimate("no_signal")
+        found = explain(beams, readings, self._most_paths)
         rivals = _Rivals(beams, found, options)
         best = rivals.best
         are_weak = readings.is_silence_explained(best.fits.amplitude[0])
@@ -102,7 +107,7 @@ class PowerMethod:
         is_outside = beams.manifold.is_outside(beams.whole(strongest).tolist())
         if misfit > options.max_misfit or is_outside or (can_tell and not is_significant):
             hint = "unknown"
-        elif is_ambiguous or not is_significant:
+        elif is_ambiguous or beams.is_blind or not is_significant:
             hint = "too_few_rows"
         estimate = Estimate("ok", tuple(paths[: options.paths]), None, "search", misfit, hint)
         if hint is not None:
