@@ -74,14 +74,15 @@ class Config:
         """What the estimator is told of the hardware beyond its raw weights."""
         calibration, field_of_view = self.calibration(), self.estimator.field_of_view
         corrections = Corrections(
-            None if calibration is None else calibration.gains,
-            None,
-            None if field_of_view is None else field_of_view.build(),
-            self.estimator.unknown_phase,
-            self.estimator.max_misfit,
+            field_of_view=None if field_of_view is None else field_of_view.build(),
+            unknown_phase=self.estimator.unknown_phase,
+            max_misfit=self.estimator.max_misfit,
             angle_error_deg=self.array.angle_error_deg,
             near_field=self.estimator.near_field,
         )
+        if calibration is not None:
+            with self.blame("array", "calibration"):
+                corrections = calibration.added_to(corrections, self.layout())
         if self.array.element_gains is None:
             return corrections
         panel = self.layout().codebook.panel

@@ -72,7 +72,9 @@ class Estimator:
         )
         self._shape, self._method_name, self._options = layout.shape, method, options
         self._lay_out(layout)
-        self._despreader = None
+        self._despreader = self._equaliser = None
+        if layout.chain_response is not None:
+            self._equaliser = (1 / layout.chain_response).astype(np.complex64)
         # De-spreading would mix subcarriers, which each see the array differently.
         if layout.pilot is not None and (not layout.band or needs_powers(layout.codebook, options)):
             self._despreader = despreader(layout.pilot).astype(np.complex64)
@@ -198,6 +200,9 @@ class Estimator:
                 f"samples have shape {rows.shape}, expected (pilots, chains, symbols) = "
                 f"{self._shape}"
             )
+        if self._equaliser is not None:
+            with np.errstate(invalid="ignore"):
+                rows = rows * self._equaliser
         if self._despreader is None:
             return rows
         with np.errstate(invalid="ignore"):  # The method reports NaN, and only in present rows.

@@ -8,6 +8,7 @@ import numpy as np
 
 from hdsrt.driver.interface import Slot
 from hdsrt.errors import InputError
+from hdsrt.estimation.band_calibration import BandMeter
 from hdsrt.estimation.calibration import MOST_MISFIT, ChainMeter, MisfitError
 from hdsrt.estimation.elements.sweep import ElementFit, Sweep
 from hdsrt.estimation.estimator import Estimator
@@ -31,7 +32,7 @@ def measure_calibration(
     Args:
         layout: with the elements' gains applied, and without any chain's.
     """
-    meter = ChainMeter(layout, *source_deg)
+    meter = (ChainMeter if layout.band is None else BandMeter)(layout, *source_deg)
     last_number, t_ns, clipped, incomplete = None, 0, 0, 0
     example = None
     for slot in slots:
@@ -59,7 +60,14 @@ def measure_calibration(
             "and shield it from reflections"
         ) from None
     return Calibration(
-        fit.gains, t_ns, source_deg, meter.slots, fit.snr_db, fit.misfit, fit.phase_std_deg
+        fit.gains,
+        t_ns,
+        source_deg,
+        meter.slots,
+        fit.snr_db,
+        fit.misfit,
+        fit.phase_std_deg,
+        fit.response,
     )
 
 
