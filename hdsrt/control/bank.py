@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 # An estimator's tables take megabytes, so there are only enough for the proposals on their way to
 # a driver. Codes are small, and those of many more are kept: a driver that is further behind costs
-# a rebuild, but no slot. Each transmitter adds room for the beams in use and for their successor.
-_ESTIMATORS, _PROPOSALS, _PER_SOURCE = 5, 126, 2
+# a rebuild, but no slot. Each further transmitter adds room for its beams and their successor.
+MOST_ESTIMATORS, _MOST_PROPOSALS, _PER_SOURCE = 6, 128, 2
 
 
 class EstimatorBank:
@@ -76,8 +76,8 @@ class EstimatorBank:
 
     def _make_room(self) -> None:
         sources = len({proposal.source for proposal in self._proposals.values()})
-        room = _PER_SOURCE * min(sources, MOST_SOURCES)
-        while len(self._proposals) > _PROPOSALS + room:
+        room = _PER_SOURCE * (min(sources, MOST_SOURCES) - 1)
+        while len(self._proposals) > _MOST_PROPOSALS + room:
             self._estimators.pop(self._proposals.popitem(last=False)[0], None)
-        while len(self._estimators) > _ESTIMATORS + room:
+        while len(self._estimators) > MOST_ESTIMATORS + room:
             self._estimators.popitem(last=False)

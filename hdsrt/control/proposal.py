@@ -47,31 +47,32 @@ class Proposal:
 
     def weights(self) -> Complexes:
         """The codes as weights, complex64, (pilots, elements, chains)."""
-        return weights_of(self.codes, self.phase_bits)
+        steps = 1 << self.phase_bits
+        phasors = np.exp(2j * np.pi * np.arange(steps) / steps)
+        weight_of_code = np.zeros(OPEN + 1, np.complex64)
+        weight_of_code[:steps] = phasors / math.sqrt(self.codes.shape[1])
+        return weight_of_code.take(self.codes)
 
     def codebook(self, configured: Codebook) -> Codebook:
         """The array of the configured codebook, with these beams in place of its own."""
         return replace(configured, weights=self.weights())
 
 
-def check_codes(codes: Codes, phase_bits: int) -> None:
+def check_phase_bits(phase_bits: int) -> None:
     if not 1 <= phase_bits <= MOST_PHASE_BITS:
-        raise InputError(f"phase_bits must be from 1 to {MOST_PHASE_BITS}, not {phase_bits}")
+        raise InputError(f"adaptive beams take 1 to {MOST_PHASE_BITS} phase bits, not {phase_bits}")
+
+
+def check_codes(codes: Codes, phase_bits: int) -> None:
+    check_phase_bits(phase_bits)
+    if codes.dtype != np.uint8 or codes.ndim != 3 or not codes.size:
+        raise InputError(f"codes must be uint8 with three axes, not {codes.dtype} {codes.shape}")
     # Adding one wraps an open switch round to zero, which leaves the highest phase code on top.
     highest = int((codes + np.uint8(1)).max()) - 1
     if highest < 0:
         raise InputError("the codes open every switch")
     if highest >> phase_bits:
         raise InputError(f"code {highest} is neither a phase of {phase_bits} bits nor {OPEN}")
-
-
-def weights_of(codes: Codes, phase_bits: int) -> Complexes:
-    """Codes of shape (pilots, elements, chains) as complex64 weights."""
-    steps = 1 << phase_bits
-    weight_of_code = np.zeros(OPEN + 1, np.complex64)
-    phasors = np.exp(2j * np.pi * np.arange(steps) / steps)
-    weight_of_code[:steps] = phasors / math.sqrt(codes.shape[1])
-    return weight_of_code.take(codes)
 
 
 def nearest_codes(turns: Reals, phase_bits: int) -> Codes:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hdsrt.control.proposal import OPEN, Codes, codes_of, nearest_codes
+from hdsrt.control.proposal import OPEN, Codes, check_phase_bits, codes_of, nearest_codes
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
@@ -32,6 +32,7 @@ class Shifters:
     def __init__(
         self, codebook: Codebook, phase_bits: int, element_gains: Complexes | None = None
     ) -> None:
+        check_phase_bits(phase_bits)
         self.manifold, self.phase_bits = codebook.panel, phase_bits
         self.searching = codes_of(codebook.weights, phase_bits)
         self._is_wired = codebook.weights.any(axis=0).T

@@ -34,7 +34,8 @@ def read_row_table(path: Path, codebook: Codebook) -> RowTable:
                 f"codes and aim_deg have the shapes {codes.shape} and {aims.shape}, but this "
                 f"array needs (rows, {elements}, {chains}) and (rows, 2)"
             )
-        check_table_size(*shape)
+        if codes.size > MOST_TABLE_CELLS:
+            raise InputError(f"{codes.size:,} codes are beyond the limit of {MOST_TABLE_CELLS:,}")
         values = codes.read(np.float32).reshape(shape)
         if not np.all((values >= 0) & (values <= OPEN) & (values == np.rint(values))):
             raise InputError(f"codes must be whole numbers from 0 to {OPEN}")
@@ -42,11 +43,3 @@ def read_row_table(path: Path, codebook: Codebook) -> RowTable:
         if phase_bits is None or not phase_bits.is_integer():
             raise InputError(f"phase_bits must be a whole number, not {phase_bits}")
         return RowTable(values.astype(np.uint8), int(phase_bits), aims.read(np.float64))
-
-
-def check_table_size(rows: int, elements: int, chains: int) -> None:
-    if rows * elements * chains > MOST_TABLE_CELLS:
-        raise InputError(
-            f"a table of shape {(rows, elements, chains)} is beyond the limit of "
-            f"{MOST_TABLE_CELLS:,} codes"
-        )

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hdsrt.config import Config
+from hdsrt.control.bank import MOST_ESTIMATORS
 from hdsrt.errors import InputError
 from hdsrt.formats.limits import MOST_WEIGHTS
 from hdsrt.model.manifold import POINTS_PER_RESOLUTION
@@ -30,6 +31,8 @@ def check_memory(config: Config) -> float:
     codebook, manifold = layout.codebook, layout.codebook.panel
     cells = max(len(manifold.search_points()), POINTS_PER_RESOLUTION**2 * manifold.elements)
     needed = _estimator_bytes(codebook.weights.size, cells * codebook.rows)
+    if config.beams.adaptive:  # One more is being built. Further transmitters add to this.
+        needed += (MOST_ESTIMATORS + 1) * (needed - _PROGRAM_BYTES)
     return _require(config, needed + (capacity_for(layout) + _WORKING_SLOTS) * slot_bytes(layout))
 
 

@@ -75,6 +75,8 @@ def _present(monitor: Monitor) -> Json:
             for number, each, source in monitor.directions
         ],
         "chains": [asdict(chain) for chain in monitor.chains],
+        "beam_state": feed.status.beam_state if feed.status else "",
+        "beam_delay_s": feed.status and feed.status.beam_delay_s,
         "rejected": feed.status.rejected if feed.status else {},
         "driver_events": feed.status.driver_events if feed.status else {},
     }

@@ -62,6 +62,9 @@ def _notes(monitor: Monitor) -> list[str]:
                 notes.append(f"{health.capitalize()} chains: {', '.join(chains)}.")
         if monitor.clipping:
             notes.append(f"Clipping chains: {', '.join(map(str, monitor.clipping))}.")
+        if (status := monitor.feed.status) and status.beam_state:
+            delay = f", delay {status.beam_delay_s * 1e3:.0f} ms" if status.beam_delay_s else ""
+            notes.append(f"Beams: {status.beam_state}{delay}.")
     if monitor.feed.unreadable:
         notes.append(f"{monitor.feed.unreadable:,} messages could not be read.")
     return notes

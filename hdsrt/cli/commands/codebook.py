@@ -60,6 +60,13 @@ def command(
     conjugate: Annotated[
         bool, Option("--conjugate", help="Negate phases, for shifters that advance the signal.")
     ] = False,
+    table: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Also write rows to preload for adaptive beams (.npz, .mat)."),
+    ] = None,
+    table_rows: Annotated[
+        int | None, Option(min=2, help="The most rows that the front end holds. [default: 1024]")
+    ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace OUT if it exists.")] = False,
 ) -> None:
     """Draw a codebook, export it for a front end, or import a lab's table."""
@@ -68,11 +75,15 @@ def command(
     from hdsrt.formats.array_files import read_parts
     from hdsrt.formats.array_parts import ArrayParts
     from hdsrt.formats.atomic import check_writable
-    from hdsrt.formats.beam_table import phase_bits_of, read_beam_table, write_beam_table
+    from hdsrt.formats.beam_table import read_beam_table, write_beam_table
     from hdsrt.formats.capture import CodebookFile, write_codebook
 
     if out.suffix.lower() not in (".npz", ".mat", ".csv"):
         raise InputError(f"{out} must end in .npz, .mat or .csv")
+    if table is None:
+        _refuse(_given(table_rows=table_rows), "needs --table")
+    elif table.suffix.lower() not in (".npz", ".mat") or table.resolve() == out.resolve():
+        raise InputError("--table takes a file other than OUT, ending in .npz or .mat")
     exporting = out.suffix.lower() == ".csv"
     drawing = _given(
         chains=chains,
@@ -103,15 +114,15 @@ def command(
             book = replace(book, codebook=given.over(ArrayParts.of(book.codebook)).codebook())
     check_writable(out, overwrite=overwrite)
     is_measured = ArrayParts.of(book.codebook).has_beams
-    if is_measured and (exporting or dead or phase_bits or conjugate):
+    if is_measured and (exporting or dead or phase_bits or conjugate or table):
         raise InputError("a pattern of beams has no weights to export or change")
     codebook = _adjust(book.codebook, dead, phase_bits, conjugate)
 
+    if table is not None:
+        check_writable(table, overwrite=overwrite)
+        _write_table(table, codebook, _bits(codebook, phase_bits), table_rows or 1024, overwrite)
     if exporting:
-        phase_bits = phase_bits or phase_bits_of(codebook)
-        if phase_bits is None:
-            raise InputError("the phases are continuous; give the shifters' --phase-bits")
-        write_beam_table(out, codebook, phase_bits, overwrite=overwrite)
+        write_beam_table(out, codebook, _bits(codebook, phase_bits), overwrite=overwrite)
     else:
         write_codebook(
             out,
@@ -124,6 +135,29 @@ def command(
         )
     summary = codebook.panel.description if is_measured else _describe(codebook)
     print(f"{out}: {summary}" + ("" if exporting else f", digest {codebook.digest}"))
+
+
+def _bits(codebook: "Codebook", given: int | None) -> int:
+    from hdsrt.formats.beam_table import phase_bits_of
+
+    phase_bits = given or phase_bits_of(codebook)
+    if phase_bits is None:
+        raise InputError("the phases are continuous; give the shifters' --phase-bits")
+    return phase_bits
+
+
+def _write_table(
+    path: Path, codebook: "Codebook", phase_bits: int, most_rows: int, overwrite: bool
+) -> None:
+    from hdsrt.control.shifters import Shifters
+    from hdsrt.control.table import build_table
+    from hdsrt.formats.limits import MOST_TABLE_CELLS
+    from hdsrt.formats.row_table import write_row_table
+
+    readable_rows = MOST_TABLE_CELLS // (codebook.panel.elements * codebook.chains)
+    table = build_table(Shifters(codebook, phase_bits), min(most_rows, readable_rows))
+    write_row_table(path, table, overwrite=overwrite)
+    print(f"{path}: {len(table.codes):,} rows of {phase_bits} bits, the codebook's pilots first")
 
 
 def _given(**options: Any) -> dict[str, Any]:

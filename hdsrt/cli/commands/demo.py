@@ -18,6 +18,12 @@ def command(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace an existing recording.")
     ] = False,
+    adaptive: Annotated[
+        bool, typer.Option("--adaptive", help="Close the loop: aim the beams at the tracks.")
+    ] = False,
+    fade: Annotated[
+        bool, typer.Option("--fade", help="Fade all paths by 30 dB, for 2 s in every 5.")
+    ] = False,
     view: Annotated[bool, typer.Option("--view", help="Also serve the live view.")] = False,
     listen: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="The view's address; implies --view.")
@@ -37,10 +43,12 @@ def command(
     It needs no file, and takes free ports unless you fix them.
     """
     with until_interrupted():
+        from hdsrt.cli.demo.roles import Setting
         from hdsrt.cli.demo.session import run_demo
 
         run_demo(
             {"observations": observations, "updates": updates, "metrics": metrics},
+            Setting(adaptive, fade),
             slots=slots,
             as_json=as_json,
             record=record,

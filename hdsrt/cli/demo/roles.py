@@ -2,11 +2,11 @@
 
 import gc
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext, suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from hdsrt.process.logs import configure_logs
 from hdsrt.process.signals import StopSignals
@@ -16,7 +16,16 @@ if TYPE_CHECKING:
     from hdsrt.driver.interface import Slot
 
 
-def service(link: Connection, signals: StopSignals, addresses: dict[str, str]) -> None:
+class Setting(NamedTuple):
+    """How the demo departs from the reference setting."""
+
+    adaptive: bool
+    fade: bool
+
+
+def service(
+    link: Connection, signals: StopSignals, setting: Setting, addresses: dict[str, str]
+) -> None:
     """Reports the addresses that it has bound."""
     from dataclasses import asdict
 
@@ -24,7 +33,7 @@ def service(link: Connection, signals: StopSignals, addresses: dict[str, str]) -
 
     configure_logs("warning")
     report = _reporter(link, signals)
-    serve(_config(addresses), signals.stop, lambda endpoints: report(asdict(endpoints)))
+    serve(_config(setting, addresses), signals.stop, lambda endpoints: report(asdict(endpoints)))
 
 
 def view(link: Connection, signals: StopSignals, endpoint: str, address: str) -> None:
@@ -37,19 +46,24 @@ def view(link: Connection, signals: StopSignals, endpoint: str, address: str) ->
         serve_view(subscriber, address, signals.stop, _reporter(link, signals))
 
 
-def driver(link: Connection, signals: StopSignals, record: Path | None, overwrite: bool) -> None:
-    """Waits for the service's endpoint, then sends as many slots as it is asked for, again and
+def driver(
+    link: Connection, signals: StopSignals, setting: Setting, record: Path | None, overwrite: bool
+) -> None:
+    """Waits for the service's endpoints, then sends as many slots as it is asked for, again and
     again, and reports each one's number and true angles.
     """
     from hdsrt.transport.sender import Sender, drive
 
     configure_logs("warning")
-    config = _config({})
+    config = _config(setting, {})
     simulator = config.build_driver()
     recorder = None if record is None else config.build_recorder(record, overwrite)
     gc.freeze()
     link.send(None)
-    sender = Sender(link.recv(), config.array.name, config.layout())
+    bound = link.recv()
+    sender = Sender(bound["observations"], config.array.name, config.layout())
+    if setting.adaptive:
+        sender.follow_proposals(bound["updates"])
     left = link.recv()
 
     def after(slot: "Slot", run: int) -> None:
@@ -65,12 +79,24 @@ def driver(link: Connection, signals: StopSignals, record: Path | None, overwrit
         drive(simulator, sender, signals.stop, after)
 
 
-def _config(addresses: dict[str, str]) -> "Config":
+def _config(setting: Setting, addresses: dict[str, str]) -> "Config":
     """The defaults, which are the reference setting. The environment has no say in the demo."""
     from hdsrt.config import parse_config
 
     keys = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in addresses.items())
-    return parse_config("\n".join(["[service]", *keys]), name="demo")
+    beams = ["[beams]", f"adaptive = {json.dumps(setting.adaptive)}"]
+    driver = _fading_paths() if setting.fade else []
+    return parse_config("\n".join(["[service]", *keys, *beams, *driver]), name="demo")
+
+
+def _fading_paths() -> Iterator[str]:
+    """The reference paths as lines of a config, each with the same fade."""
+    from hdsrt.simulation.motion import REFERENCE_PATHS
+
+    for path in REFERENCE_PATHS:
+        yield "[[driver.paths]]"
+        yield from (f"{key} = {value}" for key, value in vars(path).items() if value)
+        yield "blockages = [{ start_s = 1, duration_s = 2, every_s = 5, loss_db = 30 }]"
 
 
 def _reporter(link: Connection, signals: StopSignals) -> Callable[[object], None]:

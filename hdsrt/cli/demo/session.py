@@ -13,6 +13,7 @@ from hdsrt.transport.client import Subscriber
 
 def run_demo(
     addresses: dict[str, str],
+    setting: roles.Setting,
     *,
     slots: int | None,
     as_json: bool,
@@ -23,8 +24,8 @@ def run_demo(
     """``addresses`` holds the service's ``observations``, ``updates`` and ``metrics``."""
     try:
         with ExitStack() as stack:
-            service = stack.enter_context(Child(roles.service, addresses))
-            driver = stack.enter_context(Child(roles.driver, record, overwrite))
+            service = stack.enter_context(Child(roles.service, setting, addresses))
+            driver = stack.enter_context(Child(roles.driver, setting, record, overwrite))
             driver.receive()
             _say("Starting the service. The first start compiles the estimator, and takes longer.")
             bound = service.receive()
@@ -34,7 +35,7 @@ def run_demo(
                 view = stack.enter_context(Child(roles.view, bound["updates"], view_address))
                 _say(f"Live view: {view.receive()}")
                 others.append(view)
-            driver.send(bound["observations"])
+            driver.send(bound)
             subscriber = stack.enter_context(Subscriber(bound["updates"]))
             stream = Stream(subscriber, driver, others, slots)
             stream.await_subscription()

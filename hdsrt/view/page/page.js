@@ -60,6 +60,11 @@ function showFigures(feed, history) {
   show("lost", feed.lost_per_s, 0, feed.lost_per_s > 0);
   show("median", median(history.map((point) => point.total_us)), 0);
   show("misfit", 100 * feed.update?.misfit, 1, feed.update?.status === "poor_fit");
+  find("beams").hidden = !feed.beam_state;
+  find("beam-state").textContent = feed.beam_state;
+  find("beam-state").className = feed.beam_state === "waiting" ? "trouble" : "";
+  const delay_ms = 1e3 * feed.beam_delay_s;
+  find("beam-delay").textContent = delay_ms ? `${fixed(delay_ms, 0)} ms delay` : "";
   for (const [id, counts] of [["rejected", feed.rejected], ["events", feed.driver_events]]) {
     const causes = Object.entries(counts).filter(([, count]) => count);
     show(id, causes.reduce((sum, [, count]) => sum + count, 0), 0);
