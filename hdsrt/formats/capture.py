@@ -20,6 +20,7 @@ from hdsrt.formats.containers.single_slot import by_slot
 from hdsrt.formats.containers.values import optional_in, scalar_in
 from hdsrt.formats.misspelt_keys import warn_of_misspelt_keys
 from hdsrt.formats.recording import Recording, is_recording
+from hdsrt.formats.source_key import sources_in
 from hdsrt.formats.stored import Capture, StoredSlot
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
@@ -149,9 +150,10 @@ class _ArrayCapture(Capture):
             truths = itertools.repeat(None) if truth is None else _true_paths(truth, start, stop)
             stored = (_powers_in if self.is_power else _samples_in)(container, self.layout.codebook)
             rows = itertools.chain.from_iterable(stored.blocks(start, stop))
+            sources = sources_in(container, self._slots, start)
             for number, (row, true_deg) in enumerate(zip(rows, truths, strict=False), start):
                 t_ns = round((number + 1) * self.layout.slot_s * 1e9)
-                slot = StoredSlot(number, t_ns, true_deg=true_deg)
+                slot = StoredSlot(number, t_ns, true_deg=true_deg, source=next(sources))
                 with np.errstate(over="ignore", invalid="ignore"):
                     self._fill(slot, row)
                 yield slot

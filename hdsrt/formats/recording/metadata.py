@@ -185,6 +185,7 @@ class Segment:
         slot, t_ns: those of its first slot.
         absent: the rows ``pilot * chains + chain`` that hold no data, in each of its slots.
         clipped: the chains that reached full scale, in each of its slots.
+        sources: its slots' transmitters, a round that repeats.
         beams: the id of the proposal that its slots were taken with.
         proposal: those beams, unless an earlier segment holds them.
     """
@@ -198,6 +199,7 @@ class Segment:
     t_ns: int | None = Field(None, alias="hdsrt:t_ns")
     absent: tuple[Index, ...] = Field((), alias="hdsrt:absent")
     clipped: tuple[Index, ...] = Field((), alias="hdsrt:clipped")
+    sources: tuple[int | None, ...] = Field((None,), alias="hdsrt:sources", min_length=1)
     beams: int | None = Field(None, alias="hdsrt:beams")
     proposal: StoredProposal | None = Field(None, alias="hdsrt:proposal")
 

@@ -115,6 +115,7 @@ class Recording(Capture):
                 present=None if absent is None else ~absent,
                 clipped=_mask(segment.clipped, (chains,)),
                 run=segment.run,
+                source=segment.sources[offset % len(segment.sources)],
             )
             if segment.beams is not None:
                 with reading(self.path):

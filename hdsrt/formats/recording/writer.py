@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections import deque
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -15,6 +16,7 @@ import numpy as np
 from hdsrt.control.proposal import Proposal
 from hdsrt.driver.interface import Slot
 from hdsrt.errors import InputError
+from hdsrt.estimation.results import MOST_SOURCES
 from hdsrt.formats.atomic import check_writable, created
 from hdsrt.formats.calibration import Corrections
 from hdsrt.formats.limits import MOST_METADATA_BYTES
@@ -41,6 +43,7 @@ class _Start:
     absent: list[int]
     clipped: list[int]
     beams: Proposal | None
+    sources: tuple[int | None, ...]
 
 
 class Recorder:
@@ -81,6 +84,7 @@ class Recorder:
         self._setup = Setup.of(array, layout, corrections or Corrections(), carrier_hz)
         self._interleaved: Complexes | Reals = np.empty(0, dtype="<c8")
         self._start: _Start | None = None
+        self._sources: deque[int | None] = deque(maxlen=2 * MOST_SOURCES)
         self._stored: dict[int | None, Proposal] = {}  # The latest beams of each transmitter.
         self._previous: Previous | None = None
         self._files: list[FileIO] = []
@@ -113,15 +117,15 @@ class Recorder:
         slot.check_shape(self._layout.shape)
         absent = self._interleave(slot)
         clipped = [] if slot.clipped is None else np.flatnonzero(slot.clipped).tolist()
-        start = _Start(
-            self.slots, int(run), int(slot.number), int(slot.t_ns), absent, clipped, slot.beams
-        )
+        source = None if slot.source is None else int(slot.source)
+        number, t_ns = int(slot.number), int(slot.t_ns)
+        start = _Start(self.slots, int(run), number, t_ns, absent, clipped, slot.beams, (source,))
         try:
             # The segment goes first, so that no sample is ever on disk under a wrong number.
             if self._start is None:
                 self._create(start)
             elif start != self._expected(self._start):
-                self._append_segment(start)
+                self._append_segment(replace(start, sources=self._round_from(source)))
             if start.beams is not None:
                 self._note_stored(start.beams)
             _write_at(self._data, self.slots * self._interleaved.nbytes, self._interleaved.data)
@@ -132,6 +136,7 @@ class Recorder:
             name = () if self._previous else (str(self.data_path),)
             raise OSError(error.errno, problem, *name) from error
         self.slots += 1
+        self._sources.append(source)
 
     def _interleave(self, slot: Slot) -> list[int]:
         """Lay the slot out as SigMF does, with the rows that are absent blank; return those."""
@@ -157,7 +162,15 @@ class Recorder:
         """The next slot, if it continues the segment."""
         slots = self.slots - start.position
         t_ns = start.t_ns + elapsed_ns(slots, self._layout.slot_s)
-        return replace(start, position=self.slots, number=start.number + slots, t_ns=t_ns)
+        number, source = start.number + slots, start.sources[slots % len(start.sources)]
+        return replace(start, position=self.slots, number=number, t_ns=t_ns, sources=(source,))
+
+    def _round_from(self, source: int | None) -> tuple[int | None, ...]:
+        """The coming slots' sources, if the last two rounds were alike: one segment holds all."""
+        past = list(self._sources)
+        length = past[::-1].index(source) + 1 if source in past else 0
+        is_regular = length and past[-length:] == past[-2 * length : -length]
+        return tuple(past[-length:]) if is_regular else (source,)
 
     def _note_stored(self, beams: Proposal) -> None:
         """Release 0.1.0 would estimate these slots with the wrong codebook, so it must refuse."""
@@ -219,6 +232,8 @@ class Recorder:
         for key, indices in (("hdsrt:absent", start.absent), ("hdsrt:clipped", start.clipped)):
             if indices:
                 segment[key] = indices
+        if start.sources != (None,):
+            segment["hdsrt:sources"] = start.sources
         if (beams := start.beams) is not None:
             segment["hdsrt:beams"] = beams.id
             if beams is not self._stored.get(beams.source):
