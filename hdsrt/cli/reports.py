@@ -9,9 +9,11 @@ from typing import Any, TextIO, TypeVar
 
 import numpy as np
 
-from hdsrt.estimation.results import WARNINGS, Path, StreamWarning, Track
+from hdsrt.estimation.remedies import advise
+from hdsrt.estimation.results import WARNINGS, Hint, Path, StreamWarning, Track
 from hdsrt.estimation.scoring import MISS_DEG, angles_of, match
 from hdsrt.model.arrays import Reals
+from hdsrt.model.codebook import Codebook
 from hdsrt.transport.wire import Update
 
 _MEASURES = ("az_deg", "el_deg", "az_std_deg", "el_std_deg", "snr_db")
@@ -103,9 +105,10 @@ class Table:
 class Summary:
     """Counts slots by status, and scores them where the truth is known."""
 
-    def __init__(self) -> None:
+    def __init__(self, codebook: Codebook | None = None) -> None:
+        self._codebook = codebook
         self._statuses: Counter[str] = Counter()
-        self._hints: Counter[str] = Counter()
+        self._hints: Counter[tuple[Hint, tuple[int, ...]]] = Counter()
         self._strongest_errors_deg = array("f")
         self._warnings: set[StreamWarning] = set()
         self._true_paths = self._found = self._clipped = 0
@@ -115,8 +118,8 @@ class Summary:
         self._clipped += bool(update.clipped)
         if update.warning is not None:
             self._warnings.add(update.warning)
-        if update.hint not in (None, "unknown"):
-            self._hints[str(update.hint)] += 1
+        if update.hint is not None:
+            self._hints[update.hint, update.hint_chains] += 1
         if true_deg is not None and len(true_deg):
             self._true_paths += len(true_deg)
             self._found += len(match(true_deg, angles_of(update.paths))[0])
@@ -126,8 +129,9 @@ class Summary:
         statuses = ", ".join(f"{count:,} {name}" for name, count in self._statuses.most_common())
         lines = [f"Slots: {statuses}."]
         if self._hints:
-            hint = self._hints.most_common(1)[0][0]
-            lines.append(f"Likely cause of poor_fit: {hint}{_REMEDIES.get(hint, '')}.")
+            hint, chains = max(self._hints, key=lambda k: (k[0] != "unknown", self._hints[k]))
+            advice = advise(hint, chains, self._codebook, as_flag=True)
+            lines.append(f"Likely cause of poor_fit: {hint}. {advice}")
         if self._clipped:
             lines.append(f"Warning: samples reach full scale in {self._clipped:,} slots.")
         lines += [f"Warning: {WARNINGS[warning]}" for warning in sorted(self._warnings)]
@@ -142,13 +146,6 @@ class Summary:
                 f"{self._found:,} of {self._true_paths:,}."
             )
         return "\n".join(lines)
-
-
-_REMEDIES = {
-    "pilot_phase": "; try --unknown-phase pilot",
-    "chain_phase": "; try --calibration, or --unknown-phase chain",
-    "pilot_and_chain_phase": "; try --unknown-phase both",
-}
 
 
 def _rows(update: Update, true_deg: Reals | None) -> Iterator[dict[str, Any]]:

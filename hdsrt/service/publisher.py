@@ -1,12 +1,14 @@
 """Takes a closed slot through the estimator to the update socket."""
 
 import math
+from functools import lru_cache, partial
 from time import monotonic_ns
 
 import numpy as np
 
 from hdsrt.control.bank import EstimatorBank
-from hdsrt.estimation.results import WARNINGS, Estimate, Hint
+from hdsrt.estimation.remedies import advise
+from hdsrt.estimation.results import WARNINGS, Estimate
 from hdsrt.model.arrays import Bools
 from hdsrt.process.logs import LimitedLog
 from hdsrt.service.assembler import Assembler
@@ -17,14 +19,6 @@ from hdsrt.transport import sockets
 from hdsrt.transport.wire import Latency, Update, encode_update
 
 _POWER_EVERY_NS = 100_000_000  # Chain powers are for people to read, and cost a pass over the slot.
-_FIXES: dict[Hint | None, str] = {
-    "pilot_phase": 'the phase drifts between pilots; set unknown_phase = "pilot"',
-    "chain_phase": 'the chains differ in phase; calibrate, or set unknown_phase = "chain"',
-    "pilot_and_chain_phase": 'pilots and chains differ in phase; set unknown_phase = "both"',
-    "too_many_paths": "there are more paths than the model may hold; raise max_paths",
-    "too_few_rows": "too few rows came to tell the paths from other directions",
-}
-_OTHER_FIX = "check the codebook, beam timing and clipping; for rough hardware, raise max_misfit"
 
 
 class Publisher:
@@ -49,6 +43,7 @@ class Publisher:
         self._run: int | None = None
         self._failed = False
         self._power_due_ns = 0
+        self._advise = lru_cache(partial(advise, codebook=bank.configured.layout.codebook))
 
     def publish(self, slot: SlotBuffer) -> None:
         """Give the slot its outcome, and an update if it could be estimated."""
@@ -153,7 +148,7 @@ class Publisher:
             ledger.deadline_misses["slot"] += 1
         if estimate.status == "poor_fit":
             ledger.poor_fits[estimate.hint or "unknown"] += 1
-            fix = _FIXES.get(estimate.hint, _OTHER_FIX)
+            fix = self._advise(estimate.hint, estimate.hint_chains)
             self._log.warning("poor fit", reason=estimate.hint, detail=fix, misfit=estimate.misfit)
         if warning := estimate.warning:
             self._log.warning("driver fault", reason=warning, detail=WARNINGS[warning])

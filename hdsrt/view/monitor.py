@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Literal, NamedTuple, get_args
 
+from hdsrt.estimation.remedies import advise
 from hdsrt.estimation.results import MOST_SOURCES, WARNINGS, Path, Status, Track
 from hdsrt.transport.client import Feed, Subscriber
 from hdsrt.transport.wire import ServiceStatus, Update
@@ -171,8 +172,7 @@ def catch_up(subscriber: Subscriber) -> None:
 
 def _trouble(update: Update) -> Verdict | None:
     if update.status == "poor_fit":
-        cause = (update.hint or "unknown").replace("_", " ")
-        return Verdict("warning", "poor fit", f"No paths explain the data. Cause: {cause}.")
+        return Verdict("warning", "poor fit", advise(update.hint, update.hint_chains))
     if update.status != "ok":
         return _BY_STATUS.get(update.status, Verdict("warning", update.status))
     if update.warning is not None:

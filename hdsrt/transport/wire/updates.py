@@ -70,6 +70,7 @@ class Update:
     warning: StreamWarning | None = None
     source: int | None = None
     clipped: tuple[int, ...] = ()
+    hint_chains: tuple[int, ...] = ()
 
     @classmethod
     def from_estimate(
@@ -99,6 +100,7 @@ class Update:
             estimate.warning,
             source,
             clipped,
+            estimate.hint_chains,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -131,6 +133,8 @@ class Update:
             fields["source"] = self.source
         if self.clipped:
             fields["clipped"] = list(self.clipped)
+        if self.hint_chains:
+            fields["hint_chains"] = list(self.hint_chains)
         return fields
 
 
@@ -163,6 +167,7 @@ def decode_update(frame: bytes) -> Update:
         warning=cast(StreamWarning | None, _optional(get("warning"), str, "warning")),
         source=_optional(get("source"), int, "source"),
         clipped=integers(get("clipped", ()), "clipped"),
+        hint_chains=integers(get("hint_chains", ()), "hint_chains"),
     )
 
 
