@@ -136,6 +136,7 @@ def run_live(
     with child("serve", settings) as service:
         ready = service.event("ready")
         settings["HDSRT_SERVICE__OBSERVATIONS"] = ready["observations"]
+        settings["HDSRT_SERVICE__UPDATES"] = ready["updates"]  # For adaptive beams.
         with subscribed(ready["updates"]) as updates, child("drive", settings) as driver:
             driver.event("driving")
             waits_us, sizes_mb = array("d"), []
@@ -166,10 +167,11 @@ def run_live(
 
 @contextlib.contextmanager
 def subscribed(endpoint: str) -> Iterator[sockets.Socket]:
-    """A socket that gets every message of a service, from the start of the block."""
+    """A socket that gets every update and status of a service, from the start of the block."""
     with zmq.Context() as context, sockets.open_socket(context, zmq.SUB) as socket:
         socket.rcvhwm, socket.rcvtimeo = 0, _PATIENCE_S * 1000
-        socket.subscribe(b"")
+        for topic in (UPDATE_TOPIC, STATUS_TOPIC):
+            socket.subscribe(topic)
         sockets.connect(socket, endpoint)
         socket.recv()
         yield socket

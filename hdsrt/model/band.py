@@ -58,6 +58,17 @@ class Band:
         object.__setattr__(self, "spacing_hz", spacing_hz)
         object.__setattr__(self, "steps", steps)
 
+    def __eq__(self, other: object) -> bool:
+        """By value, so that layouts which differ only in their beams share what is cached."""
+        return isinstance(other, Band) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @cached_property
+    def _key(self) -> tuple[float, bytes]:
+        return self.carrier_hz, self.subcarrier_hz.tobytes()
+
     @cached_property
     def ratios(self) -> Reals:
         """Each subcarrier's frequency over the carrier's."""

@@ -96,6 +96,11 @@ def measure_elements(
 
 
 def _is_whole(slot: Slot) -> bool:
+    if slot.beams is not None:
+        raise InputError(
+            f"slot {slot.number} was taken with adaptive beams, and calibration needs the "
+            "configured codebook; record with [beams] adaptive = false"
+        )
     if slot.power_db is not None:
         raise InputError(
             "calibration needs samples, not power_db. Use a sweep of powers as the beams' pattern "

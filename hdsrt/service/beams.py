@@ -14,7 +14,8 @@ from hdsrt.formats.row_table import read_row_table
 
 
 def build_bank(config: Config) -> EstimatorBank:
-    return EstimatorBank(config.build_estimator(), config.layout(), config.corrections().apply)
+    estimator, calibrated = config.build_estimator(), config.corrections().apply
+    return EstimatorBank(estimator, config.layout(), calibrated, collect_every=1)
 
 
 def build_loop(config: Config, bank: EstimatorBank, submit: Submit = at_once) -> BeamLoop | None:

@@ -1,12 +1,14 @@
 """Adaptive beams against fixed ones: precision, fades, new paths, turns and rough hardware."""
 
 import dataclasses
+import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from hdsrt.bench.closed_loop import PHASE_BITS, Played, play
+from hdsrt.bench.closed_loop import DELAY_SLOTS, PHASE_BITS, Played, play
+from hdsrt.bench.suites import nist
 from hdsrt.bench.suites.tracking import EVENT_SLOT, Turning, ids_on, swinging_paths
 from hdsrt.control.shifters import Shifters
 from hdsrt.control.table import build_table
@@ -14,6 +16,7 @@ from hdsrt.estimation.estimator import Estimator
 from hdsrt.estimation.scoring import angles_of, errors_deg, match
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.arrays import Reals
+from hdsrt.model.band import even_subcarriers_hz
 from hdsrt.model.layout import Layout
 from hdsrt.simulation.impairments import Impairments
 from hdsrt.simulation.motion import Blockage, MovingPath, MovingPaths
@@ -30,19 +33,24 @@ def run(quick: bool) -> dict[str, float]:
     slots, seeds = (100, range(1)) if quick else (4000, range(40))
     table = build_table(Shifters(layout.codebook, PHASE_BITS), 1024)
     drifting = Estimator(layout, track=True, unknown_phase="pilot")
+    band = dataclasses.replace(layout, carrier_hz=3e11, subcarrier_hz=even_subcarriers_hz(15e9, 64))
     cases = {
         "moving": precision(estimator, slots),
         "table": precision(estimator, slots, table=table),
         "delay_25": precision(estimator, slots, delay_slots=25),
         "pilot_phase": precision(drifting, slots, impairments=Impairments(pilot_phase_deg=180)),
+        "band": precision(Estimator(band, track=True), slots),
         "rough": precision(estimator, slots, impairments=ROUGH),
         "fade_three": fades(estimator, 3, -20.0, seeds),
         "fade_one": fades(estimator, 1, -28.0, seeds),
         "new_path": arrivals(estimator, seeds, jumps=False),
         "jump": arrivals(estimator, seeds, jumps=True),
-        "turn": turns(estimator, seeds, delay_slots=5),
+        "turn": turns(estimator, seeds, DELAY_SLOTS),
         "turn_delay_25": turns(estimator, seeds, delay_slots=25),
     }
+    if "HDSRT_TEST_DATA" in os.environ:
+        cases["nist"] = walk(estimator, quick, DELAY_SLOTS)
+        cases["nist_fixed"] = walk(estimator, quick, None)
     return {f"{case}_{name}": value for case in cases for name, value in cases[case].items()}
 
 
@@ -102,6 +110,14 @@ def turns(estimator: Estimator, seeds: range, delay_slots: int) -> dict[str, flo
         turning += played[EVENT_SLOT:]
         kept.append(_keeps_ids(played))
     return {"ids_kept": float(np.mean(kept)), **_faults(turning)}
+
+
+def walk(estimator: Estimator, quick: bool, delay_slots: int | None) -> dict[str, float]:
+    """The walk of the nist suite, without sockets."""
+    motion = nist.walk(nist.find_file())
+    slots = 100 if quick else round(motion.duration_s / nist.SLOT_S)
+    estimates = [slot.estimate for slot in play(estimator, motion, slots, delay_slots=delay_slots)]
+    return nist.score(motion, range(slots), estimates)
 
 
 def _with(path: MovingPath, blockage: Blockage) -> MovingPath:

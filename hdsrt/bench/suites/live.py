@@ -44,6 +44,9 @@ def run(quick: bool) -> dict[str, float]:
         }
         share = run_live(RATE_HZ, 10, settings).published_share
         figures[f"unknown_{phase}_phase_published_share"] = share
+    adaptive = run_live(RATE_HZ, 30, {"HDSRT_BEAMS__ADAPTIVE": "true"})
+    figures["adaptive_beams_published_share"] = adaptive.published_share
+    figures["adaptive_beams_peak_memory_mb"] = adaptive.peak_mb
     return figures | {"highest_rate_hz": _highest_rate_hz(RATE_HZ)}
 
 

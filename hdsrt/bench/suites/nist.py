@@ -1,13 +1,14 @@
 """NIST's ray-traced L-shaped room at walking speed, live through driver, service and subscriber."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from hdsrt.bench.live import child
 from hdsrt.errors import InputError
+from hdsrt.estimation.results import Estimate
 from hdsrt.estimation.scoring import MISS_DEG, angles_of
 from hdsrt.formats.path_list import read_path_list
 from hdsrt.model.arrays import Reals
@@ -24,15 +25,21 @@ SNR_DB = 40.0
 
 
 def run(quick: bool) -> dict[str, float]:
-    file = _find_file()
+    file = find_file()
     motion = walk(file)
     slots = 500 if quick else round(motion.duration_s / SLOT_S)
     with child("serve", {}) as service:
         updates = play(file, slots, service.event("ready"))
+    numbers = [update.slot for update in updates]
+    return {"published_share": len(updates) / slots, **score(motion, numbers, updates)}
 
-    true_deg, snr_db = strongest(motion, np.array([update.slot for update in updates]) * SLOT_S)
+
+def score(
+    motion: TracedPaths, numbers: Sequence[int], updates: Sequence[Update] | Sequence[Estimate]
+) -> dict[str, float]:
+    """How well the slots of these numbers found the strongest path."""
+    true_deg, snr_db = strongest(motion, np.array(numbers) * SLOT_S)
     figures = {
-        "published_share": len(updates) / slots,
         "ok_share": float(np.mean([update.status == "ok" for update in updates])),
         "above_0_db_share": float(np.mean(snr_db > 0)),
     }
@@ -84,7 +91,7 @@ def play(file: Path, slots: int, endpoints: Mapping[str, str]) -> list[Update]:
     return updates
 
 
-def _find_file() -> Path:
+def find_file() -> Path:
     folder = os.environ.get("HDSRT_TEST_DATA")
     if folder is None or not Path(folder, FILE_NAME).is_file():
         where = "HDSRT_TEST_DATA is not set" if folder is None else f"it is not in {folder}"
