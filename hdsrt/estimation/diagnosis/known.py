@@ -5,12 +5,14 @@ from collections.abc import Callable
 from hdsrt.estimation.diagnosis.fault import Fault
 from hdsrt.estimation.diagnosis.gains import GainFault
 from hdsrt.estimation.diagnosis.mirror import MirrorFault
+from hdsrt.estimation.diagnosis.near import NearFieldFault
 from hdsrt.estimation.diagnosis.phases import phase_faults
 from hdsrt.estimation.diagnosis.signs import Signs
 from hdsrt.estimation.engine import Observation
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.phases.joint import JointFitter
+from hdsrt.model.manifold import PointArray
 
 
 def known_faults(
@@ -21,7 +23,10 @@ def known_faults(
     ``explain`` fits an observation afresh, with whatever phases were declared unknown.
     """
     fitter, codebook = joint.fitter, joint.fitter.codebook
-    faults: list[Fault] = [*phase_faults(joint, options.unknown_phase)]
+    faults: list[Fault] = []
+    if isinstance(codebook.panel, PointArray):
+        faults.append(NearFieldFault(fitter, codebook.panel, options))
+    faults += phase_faults(joint, options.unknown_phase)
     # With one pilot, a free gain for each chain would fit any direction.
     if min(codebook.chains, codebook.pilots) > 1 and options.unknown_phase in (None, "chain"):
         faults.append(GainFault(joint, Signs(fitter, joint.groups["chain"])))

@@ -1,0 +1,120 @@
+"""A source in the near field, whose curved wavefront passes for a cluster of plane waves."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hdsrt.estimation.diagnosis.fault import Rival
+from hdsrt.estimation.engine import Observation
+from hdsrt.estimation.fitting import Explanation, Fitter
+from hdsrt.estimation.methods import Options
+from hdsrt.estimation.results import Hint
+from hdsrt.estimation.signals import live_rows, path_signals
+from hdsrt.model.arrays import Reals
+from hdsrt.model.manifold import PointArray, Theta
+from hdsrt.model.near_field import SPEED_OF_LIGHT_M_S
+from hdsrt.model.path import Path
+
+# Curvature puts ghosts within two resolutions of the source, and the nearest source that is sought
+# spreads them over about twice that.
+_NEIGHBOURS, _CLUSTER = 2.5, 4.5
+# A ghost carries its source's signal. At the edge of detection, noise makes up half of it.
+_SAME_SIGNAL = 0.3
+# The curvatures from which a cluster's best start is chosen, as shares of the searched span.
+_CURVATURES = np.linspace(0, 1.25, 6)
+_STEPS = 8
+# Ghosts may have filled the model, and left no room for this many weaker sources.
+_DISPLACED = 3
+
+
+class _NearFitter(Fitter):
+    """In plain NumPy and with no grid of its own, so that it is ready without a stall."""
+
+    def __init__(self, plain: Fitter, options: Options) -> None:
+        self.grid = plain.grid
+        # The range is not reported, so any carrier will do.
+        codebook = plain.codebook.in_near_field(SPEED_OF_LIGHT_M_S)
+        super().__init__(codebook, plain.snapshots, replace(options, compiled=False))
+
+
+@dataclass(frozen=True)
+class NearFieldFault:
+    """Each cluster of paths that share a signal is fitted again as one spherical wave."""
+
+    fitter: Fitter
+    array: PointArray
+    options: Options
+    hint: Hint = "near_field"
+
+    def is_suspected(
+        self, observation: Observation, explanation: Explanation, paths: Sequence[Path]
+    ) -> bool:
+        return bool(self._clusters(observation, explanation))
+
+    def retry(self, observation: Observation, explanation: Explanation) -> Rival | None:
+        centres = self._clusters(observation, explanation)
+        if not centres:
+            return None
+        near, fit = self._near, explanation.fit
+        start = [self._curved(observation, centre) for centre in centres]
+        fit = near.engine.refine(observation, start, _STEPS, fit.phases)
+        found = near.judge(observation, fit)
+        for _ in range(min(_DISPLACED, observation.most_paths - len(start))):
+            if not found.misfit or fit.residual > explanation.fit.residual:
+                break
+            vectors = near.engine.principal(fit, 1).vectors
+            theta = self._curved(observation, self.fitter.best_match(observation, vectors)[0])
+            fit = near.engine.refine(observation, [*fit.thetas, theta], _STEPS, fit.phases)
+            if (fuller := near.judge(observation, fit)).misfit > found.misfit / 2:
+                break
+            found = fuller
+        return Rival(found, len(found.fit.paths), near.codebook.panel)
+
+    @cached_property
+    def _near(self) -> Fitter:
+        return _NearFitter(self.fitter, self.options)
+
+    def _clusters(self, observation: Observation, explanation: Explanation) -> list[Theta]:
+        """Every source's centre if any has a ghost beside it, and otherwise nothing."""
+        fit, manifold = explanation.fit, self.array
+        if not _has_neighbours(fit.thetas, [(p.resolution, p.period) for p in manifold.parameters]):
+            return []
+        thetas, periods = np.array(fit.thetas), np.array(self.fitter.space.periods)
+        signals = path_signals(self.fitter.codebook, observation, fit)
+        signals /= np.linalg.norm(signals, axis=1, keepdims=True)
+        shares_signal = np.abs(signals @ signals.conj().T) ** 2 > _SAME_SIGNAL
+        strength = np.array([path.glrt for path in fit.paths])
+        is_free, centres = np.ones(len(thetas), dtype=bool), []
+        for first in np.argsort(-strength):
+            if is_free[first]:
+                is_close = manifold.resolutions_apart(thetas, thetas[first]) < _CLUSTER
+                members = is_free & is_close & shares_signal[first]
+                offsets = np.vectorize(math.remainder)(thetas[members] - thetas[first], periods)
+                centres.append(thetas[first] + np.average(offsets, 0, strength[members]))
+                is_free &= ~members
+        return [centre.tolist() for centre in centres] if len(centres) < len(thetas) else []
+
+    def _curved(self, observation: Observation, direction: Theta) -> Theta:
+        """The direction as it is reported, with the curvature that gathers most of the slot."""
+        codebook, whiten = self._near.codebook, observation.whitening.apply
+        unfolded = self.array.unfolded(np.array([direction]), self.options.field_of_view)
+        curvatures = _CURVATURES * codebook.panel.parameters[2].span
+        thetas: Reals = np.column_stack([unfolded.repeat(len(curvatures), axis=0), curvatures])
+        response = whiten(codebook.response_at(thetas))
+        gathered = np.linalg.norm(response.conj().T @ whiten(live_rows(observation)), axis=1)
+        return tuple(thetas[np.argmax(gathered / np.linalg.norm(response, axis=0))].tolist())
+
+
+def _has_neighbours(thetas: Sequence[Theta], axes: Sequence[tuple[float, float]]) -> bool:
+    """Whether two paths lie close; ``axes`` are each parameter's resolution and period."""
+    return any(
+        all(
+            abs(math.remainder(a - b, period)) < _NEIGHBOURS * resolution
+            for a, b, (resolution, period) in zip(one, other, axes, strict=True)
+        )
+        for one, other in itertools.combinations(thetas, 2)
+    )
