@@ -38,7 +38,7 @@ def test_an_update_is_its_topic_a_space_and_a_map_of_every_field():
     far = {"delay_s": 2e-9, "delay_std_s": 1e-13, "curvature_per_m": 0.1, "curvature_std_per_m": 1}
     path = dataclasses.replace(UPDATE.paths[0], **far | {"curvature_per_m": 8.0})
     track = dataclasses.replace(UPDATE.tracks[0], coast_s=3.5, az_wraps=True, **far)
-    optional = {"warning": "time_unit", "source": 0, "clipped": (2, 5)}
+    optional = {"warning": "time_unit", "source": 0, "clipped": (2, 5), "hint_chains": (1,)}
     update = dataclasses.replace(UPDATE, paths=(path,), tracks=(track,), **optional)
     topic, _, body = encode_update(update).partition(b" ")
     expected = json.loads(json.dumps({"v": 1, **dataclasses.asdict(update)}))
