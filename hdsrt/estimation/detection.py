@@ -36,6 +36,7 @@ class SearchSpace(NamedTuple):
 
     Attributes:
         cells: how many resolution cells it has, over the ``seen`` parameters that it can resolve.
+        roughness: the manifold's own.
     """
 
     tries: float
@@ -43,6 +44,7 @@ class SearchSpace(NamedTuple):
     periods: tuple[float, ...]
     cells: float
     seen: int
+    roughness: float = 0.0
 
     @classmethod
     def of(cls, manifold: Manifold) -> "SearchSpace":
@@ -50,7 +52,7 @@ class SearchSpace(NamedTuple):
         tries = math.prod(max(_TRIES_PER_RESOLUTION * p.span / p.resolution, 1) for p in parameters)
         cells = math.prod(max(p.span / p.resolution, 1) for p in parameters)
         periods, seen = tuple(p.period for p in parameters), sum(p.is_seen for p in parameters)
-        return cls(tries, manifold.elements, periods, cells, seen)
+        return cls(tries, manifold.elements, periods, cells, seen, manifold.roughness)
 
     def heard_through(self, codebook: Codebook, whitening: Whitening) -> "SearchSpace":
         """With as few ``elements`` as would make random beams overlap as much as the codebook's.

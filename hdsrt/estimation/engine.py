@@ -42,6 +42,7 @@ class Observation(NamedTuple):
     Attributes:
         rank: how many of its rows are live.
         most_paths: how many paths a model of these rows may hold.
+        has_chain_noise: whether ``whitening`` is for other noise than the codebook's own.
     """
 
     samples: Complexes
@@ -49,6 +50,7 @@ class Observation(NamedTuple):
     rank: int
     is_partial: bool
     most_paths: int
+    has_chain_noise: bool = False
 
 
 class Phases(NamedTuple):

@@ -128,7 +128,7 @@ class Estimator:
         if self._sources is not None and memory is not None:
             self._sources.track(memory, estimate, t_ns, slot)
         manifold, stated_deg = self.layout.codebook.panel, self.layout.angle_error_deg
-        if stated_deg or manifold.has_angle_errors:
+        if stated_deg or manifold.roughness:
             add_angle_errors(estimate, manifold, stated_deg)
         return estimate
 

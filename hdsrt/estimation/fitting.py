@@ -36,6 +36,8 @@ _LEAST_EIGEN_SIZE = 16
 # Structure counts as misfit from this multiple of the noise edge, clear of the edge's own scatter
 # and of chains whose noise differs by a few dB.
 _CLEAR_OF_EDGE = 1.3
+# White noise stays below this multiple, and chains whose noise spans 4 dB do not.
+_EVEN = 1.06
 # In a small matrix the edge scatters more: by up to this share, over rows plus snapshots.
 _EDGE_SCATTER = 16
 # A path at the noise edge is spread over the first few singular vectors.
@@ -65,6 +67,7 @@ class Explanation(NamedTuple):
 
     Attributes:
         is_quiet: whether the residual is plainly noise, which takes many snapshots to show.
+        is_even: whether it also shows no sign that some chains are noisier than others.
     """
 
     fit: Fit
@@ -73,6 +76,7 @@ class Explanation(NamedTuple):
     is_poor: bool
     searched: bool
     is_quiet: bool = False
+    is_even: bool = False
 
 
 class Fitter:
@@ -207,7 +211,7 @@ class Fitter:
 
     def peak(self, observation: Observation, spectrum: Reals) -> tuple[Theta, float]:
         """Where a spectrum over the grid is highest, and how high."""
-        if observation.is_partial:
+        if observation.is_partial or observation.has_chain_noise:
             return self.grid.partial_peak(spectrum, observation.whitening)
         return self.grid.peak(spectrum)
 
@@ -267,7 +271,8 @@ class Fitter:
         clear = max(_CLEAR_OF_EDGE, 1 + _EDGE_SCATTER / (rows + snapshots))
         if edge == 0 or top <= max(clear * edge * rest, NOISE_FLOOR * fit.total):
             is_quiet = snapshots >= _LEAST_EIGEN_SIZE and top <= _CLEAR_OF_EDGE * edge * rest
-            return Explanation(fit, noise, 0.0, doubtful, searched, is_quiet)
+            is_even = edge == 0 or (is_quiet and top <= _EVEN * edge * rest)
+            return Explanation(fit, noise, 0.0, doubtful, searched, is_quiet, is_even)
         # An imperfect array leaves one singular vector per path; the noise is what lies below.
         taken = max(min(count, snapshots // 2, rows // 2), 1)
         if taken > 1:

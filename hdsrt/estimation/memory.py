@@ -30,6 +30,14 @@ class LearntPhases:
 
 
 @dataclass(slots=True)
+class LearntNoise:
+    """The levels of ``chain_noise``, if learnt, and the slots to wait before the next try."""
+
+    levels: tuple[float, ...] = ()
+    wait: int = 0
+
+
+@dataclass(slots=True)
 class BandMemory:
     """A wideband stream's count of slots, and its latest diagnosis with the slot of that."""
 
@@ -52,6 +60,7 @@ class StreamMemory:
     tracker: "Tracker"
     seeds: list[Theta] = field(default_factory=list)
     phases: LearntPhases = field(default_factory=LearntPhases)
+    noise: LearntNoise = field(default_factory=LearntNoise)
     band: BandMemory = field(default_factory=BandMemory)
     poor_slots: Pace = field(default_factory=Pace)
     doubtful_slots: Pace = field(default_factory=Pace)

@@ -43,6 +43,16 @@ REMEDIES: dict[Hint, Remedy] = {
         "mirrored = true",
         "--mirrored",
     ),
+    "grating_lobe": Remedy(
+        "A distant direction fits nearly as well",
+        "rule it out with {}, or raise the SNR",
+        "field_of_view",
+        "--fov-az and --fov-el",
+    ),
+    "out_of_view": Remedy(
+        "A path lies beyond the directions that the array is known for",
+        "measure the pattern further out, or check the positions and their unit",
+    ),
     "too_many_paths": Remedy(
         "There are more paths than the model may hold",
         "raise {}, up to 16",

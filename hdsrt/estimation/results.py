@@ -14,6 +14,8 @@ Hint = Literal[
     "pilot_and_chain_phase",
     "chain_gain",
     "mirrored",
+    "grating_lobe",
+    "out_of_view",
     "too_many_paths",
     "too_few_rows",
     "unknown",

@@ -31,6 +31,8 @@ def insignificant(
     noise = fit.residual / (rows_left * snapshots)
     by_chance = noise * (amplitudes or snapshots)
     beyond_ghosts = _BEYOND_GHOSTS * (fit.total - fit.residual)
+    # Where a measured pattern is wrong, it is so in ways that a direction can fit.
+    within_roughness = space.roughness * (fit.total - fit.residual) * (len(fit.paths) > 1)
     failing = []
     for path in fit.paths:
         beats_noise = path.glrt > of_residual * (path.glrt + fit.residual)
@@ -47,7 +49,7 @@ def insignificant(
         beats_ghosts = above > least * (above + along) or above > beyond_ghosts
 
         is_own = path.inflation < _ALONE or _is_resolved(path, fit, space, noise)
-        if not (beats_noise and beats_ghosts and is_own):
+        if not (beats_noise and beats_ghosts and is_own) or path.glrt < within_roughness:
             failing.append(path)
     return failing
 

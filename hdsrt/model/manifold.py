@@ -47,8 +47,8 @@ class Manifold(ABC):
 
     # Whether distant directions can look nearly alike, so that each path's lobes must be compared.
     has_rival_lobes: bool = False
-    # Whether ``angle_errors_deg`` is ever above zero.
-    has_angle_errors = False
+    # The share of a path's power by which a measured steering vector is often wrong.
+    roughness = 0.0
     # The azimuth to either side from which paths arrive: 180 for an array that hears its back.
     most_az_deg = 90.0
     # False where only the modulus of a steering vector is known, as from a pattern of powers.

@@ -31,20 +31,25 @@ class Whitening:
     @classmethod
     def of(cls, codebook: Codebook, present: Bools | None = None) -> "Whitening":
         """The whitening of the rows in ``present`` (pilots, chains), by default all."""
-        remainder = codebook.noise_covariance.copy()
+        return cls.of_covariance(codebook.noise_covariance, present)
+
+    @classmethod
+    def of_covariance(cls, covariance: Complexes, present: Bools | None) -> "Whitening":
+        """The same for noise of any covariance, (pilots, chains, chains)."""
+        remainder = covariance.copy()
         if present is not None:
             remainder *= present[:, :, None] & present[:, None, :]
         floor = DEPENDENT * np.einsum("tqq->tq", remainder).real
         colour = np.zeros_like(remainder)
         live = np.zeros(floor.shape, dtype=bool)
-        for q in range(codebook.chains):
+        for q in range(live.shape[1]):
             pivot = remainder[:, q, q].real
             live[:, q] = pivot > floor[:, q]
             scale = live[:, q] / np.sqrt(np.where(live[:, q], pivot, 1.0))
             colour[:, q:, q] = remainder[:, q:, q] * scale[:, None]
             remainder -= colour[:, :, q, None] * colour[:, None, :, q].conj()
         both_live = live[:, :, None] & live[:, None, :]
-        invertible = np.where(both_live, colour, np.eye(codebook.chains))
+        invertible = np.where(both_live, colour, np.eye(live.shape[1]))
         whiten: Complexes = np.where(np.tril(both_live), np.linalg.inv(invertible), 0)
         return cls(whiten, colour, live)
 

@@ -167,6 +167,6 @@ class CompiledEngine:
         slot.whiten[:], slot.colour[:], slot.live[:] = whitening.whiten, whitening.colour, live
         self._search.row_scale[:] = self._grid.row_scale(whitening)
         self._whitening = whitening
-        self._is_whole = bool(np.array_equal(live, self._grid.whitening.live))
+        self._is_whole = bool(np.array_equal(whitening.whiten, self._grid.whitening.whiten))
         if self._pair is not None:
             self._paired_pilots = int(self._pair.pilots(whitening).sum())

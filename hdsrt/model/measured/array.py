@@ -38,7 +38,7 @@ class MeasuredArray(Manifold):
         has_phase: False for a pattern of powers, whose steering vectors are the powers' roots.
     """
 
-    has_rival_lobes = has_angle_errors = True
+    has_rival_lobes = True
 
     def __init__(self, pattern: Pattern, geometry: Panel | Positions | None = None) -> None:
         if geometry is not None and pattern.values.shape[1:] != (geometry.elements,):
@@ -60,7 +60,7 @@ class MeasuredArray(Manifold):
         frames = rough.frame(rough.theta(*pattern.directions_deg.T))
 
         self._response = Response(pattern, frames, geometry.positions if geometry else None)
-        checked, errors_rad, spreads = self._response.validation
+        checked, errors_rad, spreads, self.roughness = self._response.validation
         self.chart = chart(spreads if self.has_phase else 2 * spreads)  # Powers vary twice as fast.
         self._coverage = Coverage(frames[0], self._response.lengths, min(self.chart.resolutions))
         self._checked = frames[0, checked]

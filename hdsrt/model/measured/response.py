@@ -29,11 +29,13 @@ class Validation(NamedTuple):
         errors_rad: (count, 2), how far off in azimuth and elevation each would be placed.
         spreads: (2,), how fast the response changes with each angle where it changes fastest, as
             the standard deviation of the positions of an ideal array that does the same.
+        roughness: the share of its power by which the prediction misses at one direction in ten.
     """
 
     checked: Ints
     errors_rad: Reals
     spreads: Reals
+    roughness: float
 
 
 class Response:
@@ -103,15 +105,17 @@ class Response:
             misses = misses * plane_waves(self._columns, frames[:1], 1.0, complex)[0]
         heard = self(frames, 1.0, complex)
         heard /= (norms := np.linalg.norm(heard[0], axis=1, keepdims=True))
-        vectors, slopes = heard[0], heard[1:]
+        vectors, slopes, misses = heard[0], heard[1:], misses / norms
         slopes -= vectors * np.sum(slopes * vectors.conj(), axis=2, keepdims=True)
         curvature = np.einsum("pdc,qdc->dpq", slopes.conj(), slopes).real
-        pull = np.einsum("pdc,dc->dp", slopes.conj(), misses / norms).real
+        pull = np.einsum("pdc,dc->dp", slopes.conj(), misses).real
         errors_rad = (np.linalg.pinv(curvature, hermitian=True) @ pull[..., None])[..., 0]
         # Azimuth moves a direction less towards the poles, which is no property of the array.
         moves = np.maximum(np.sum(frames[1:] ** 2, axis=2), 1e-6)
         steepness = np.percentile(np.einsum("dpp->pd", curvature) / moves, 90, axis=1)
-        return Validation(checked, errors_rad, np.sqrt(steepness) / math.tau)
+        misses -= vectors * np.sum(misses * vectors.conj(), axis=1, keepdims=True)
+        roughness = float(np.percentile(np.sum(np.abs(misses) ** 2, axis=1), 90))
+        return Validation(checked, errors_rad, np.sqrt(steepness) / math.tau, roughness)
 
 
 def _check_predictable(measured: Values, predicted: Values, is_power: bool, placed: bool) -> None:

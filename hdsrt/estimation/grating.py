@@ -1,0 +1,121 @@
+"""Settles between a path and its grating lobes, or finds that the slot cannot.
+
+A sparse array hears some distant directions almost alike, and a coarse search may start a path in
+the wrong one. A uniform panel needs none of this: its lobes are exactly alike, and it folds them.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hdsrt.estimation.engine import Fit, Observation, PathFit
+from hdsrt.estimation.fitting import Explanation, Fitter
+from hdsrt.estimation.results import Hint
+from hdsrt.model.directions import FieldOfView
+from hdsrt.model.manifold import Theta
+
+# A lobe that is as high as the main one can look this low from the nearest cell of the grid.
+_RIVAL_SHARE = 0.6
+# Cells that are this many resolutions from a lobe's peak, or nearer, belong to that lobe.
+_LOBE_WIDTH = 0.9
+_MOST_RIVALS = 24
+# The log likelihood ratio at which noise makes a wrong lobe win clearly once in 10,000 slots.
+_CLEAR_WIN = 7.0
+# Responses that differ by less than this share of their energy are the same, to within rounding.
+_IDENTICAL = 1e-5
+_STEPS = 8
+# A path that moves may free another from a wrong lobe, so all are then compared again.
+_ROUNDS = 3
+
+
+def place_paths(
+    fitter: Fitter,
+    observation: Observation,
+    explanation: Explanation,
+    view: FieldOfView | None,
+    is_followed: bool,
+) -> tuple[Explanation, Hint | None]:
+    """The explanation with every path in its best lobe, and any reason to doubt where they are.
+
+    ``is_followed`` says that all paths went on from a trusted slot, and so stay in their lobes.
+    """
+    is_contested = False
+    for _ in range(0 if is_followed else _ROUNDS):
+        fit, is_contested = explanation.fit, False
+        for index in range(len(fit.paths)):
+            fits = [fit, *_rival_fits(fitter, observation, fit, index)]
+            if len(fits) > 1:
+                fit, has_rival = _winner(fitter, observation, fits, index, explanation.noise, view)
+                is_contested |= has_rival
+        if fit is explanation.fit:
+            break
+        explanation = fitter.settle(observation, fit)  # Drops paths that made up for a wrong lobe.
+    if any(map(fitter.codebook.panel.is_outside, explanation.fit.thetas)):
+        return explanation, "out_of_view"
+    return explanation, "grating_lobe" if is_contested else None
+
+
+def _rival_fits(fitter: Fitter, observation: Observation, fit: Fit, index: int) -> Iterator[Fit]:
+    """The fit again with one path moved into each of its other high lobes."""
+    manifold, thetas = fitter.codebook.panel, fit.thetas
+    response = observation.whitening.apply(fitter.codebook.response_at(np.array([thetas[index]])))
+    likeness = fitter.engine.spectrum(observation, response.T).ravel()
+    cells = np.flatnonzero(likeness > _RIVAL_SHARE)
+    points = fitter.grid.points[cells[np.argsort(-likeness[cells])]]
+    for theta in thetas:
+        points = points[manifold.resolutions_apart(points, theta) > _LOBE_WIDTH]
+    for _ in range(_MOST_RIVALS):
+        if not len(points):
+            return
+        start = [*thetas[:index], points[0].tolist(), *thetas[index + 1 :]]
+        points = points[manifold.resolutions_apart(points, points[0]) > _LOBE_WIDTH]
+        rival = fitter.engine.refine(observation, start, _STEPS, fit.phases)
+        # A start on the flank of a long main lobe only slides back to its peak.
+        end = rival.paths[index].theta
+        has_moved = manifold.resolutions_apart(np.array(thetas), end).min() > _LOBE_WIDTH
+        if has_moved and not manifold.is_outside(end):
+            yield rival
+
+
+def _winner(
+    fitter: Fitter,
+    observation: Observation,
+    fits: list[Fit],
+    index: int,
+    noise: float,
+    view: FieldOfView | None,
+) -> tuple[Fit, bool]:
+    """The fit to keep, and whether one with a different response is nearly as good."""
+    best = min(fits, key=lambda fit: fit.residual)
+    # The array's own errors favour one lobe or another by about as much as they leave over.
+    rows_left = observation.rank - len(best.paths)
+    own_error = max(best.paths[index].residual_along - rows_left * noise, 0.0)
+    most = best.residual + _CLEAR_WIN * noise + own_error
+    close = [
+        (fit, *_placed(fitter, fit.paths[index], view)) for fit in fits if fit.residual <= most
+    ]
+    close = [each for each in close if each[1]] or close
+    best = min((fit for fit, _, _ in close), key=lambda fit: fit.residual)
+
+    # Of directions that the array cannot tell apart at all, the one nearest boresight is reported.
+    twins = [
+        (fit, forward)
+        for fit, _, forward in close
+        if _are_identical(fitter, fit.paths[index].theta, best.paths[index].theta)
+    ]
+    return max(twins, key=lambda twin: twin[1])[0], len(twins) < len(close)
+
+
+def _placed(fitter: Fitter, fit: PathFit, view: FieldOfView | None) -> tuple[bool, float]:
+    """Whether a path is in the field of view, and the cosine of its angle from boresight."""
+    path = fitter.codebook.panel.to_path(fit.theta, fit.covariance, 0.0, view)
+    az_deg, el_deg = path.az_deg or 0.0, path.el_deg or 0.0
+    forward = math.cos(math.radians(az_deg)) * math.cos(math.radians(el_deg))
+    return view is None or view.contains(az_deg, el_deg), forward
+
+
+def _are_identical(fitter: Fitter, theta: Theta, other: Theta) -> bool:
+    first, second = fitter.codebook.panel.vectors(np.array([theta, other]))
+    energies = np.vdot(first, first).real * np.vdot(second, second).real
+    return bool(abs(np.vdot(first, second)) ** 2 > (1 - _IDENTICAL) * energies)
