@@ -53,6 +53,12 @@ REMEDIES: dict[Hint, Remedy] = {
         "A path lies beyond the directions that the array is known for",
         "measure the pattern further out, or check the positions and their unit",
     ),
+    "near_field": Remedy(
+        "A source is so close that its wavefront is curved",
+        "state carrier_hz and set {}",
+        "near_field = true",
+        "--near-field",
+    ),
     "too_many_paths": Remedy(
         "There are more paths than the model may hold",
         "raise {}, up to 16",

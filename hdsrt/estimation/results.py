@@ -14,6 +14,7 @@ Hint = Literal[
     "pilot_and_chain_phase",
     "chain_gain",
     "mirrored",
+    "near_field",
     "grating_lobe",
     "out_of_view",
     "too_many_paths",
