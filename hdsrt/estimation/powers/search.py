@@ -9,7 +9,7 @@ from hdsrt.estimation.powers.fitting import LEAST_FLOOR, Fits, Models
 from hdsrt.estimation.powers.readings import Readings
 from hdsrt.model.arrays import Bools, Ints, Reals
 
-# A peak with less than this share of the highest one's score has never been seen to win.
+# A peak with less than this share of the highest one's score is too far behind to win once fitted.
 _CONTENDER = 0.55
 _MOST_PEAKS = 6
 # In beam widths. Closer points belong to one peak, and closer paths are not told apart.
