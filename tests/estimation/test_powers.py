@@ -222,7 +222,7 @@ def test_a_source_beyond_the_table_is_not_ok(turntable):
     book, gains, estimator = turntable
     samples = received(book, [(65, 0, 15)], np.random.default_rng(0), gains=gains)
     estimate = estimator.estimate(power_db=read_db(samples))
-    assert (estimate.status, estimate.hint) == ("poor_fit", "unknown")
+    assert (estimate.status, estimate.hint) == ("poor_fit", "out_of_view")
     assert all(abs(path.az_deg) <= 60.01 for path in estimate.paths)
 
 

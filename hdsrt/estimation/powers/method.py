@@ -89,7 +89,9 @@ class PowerMethod:
         misfit = _misfit(readings, best, floor)
         strongest = beams.whole(models.theta[0, models.strengths[0].argmax()])
         hint: Hint | None = None
-        if beams.manifold.is_outside(strongest.tolist()) or finding == "noise" or misfit > options.max_misfit:
+        if beams.manifold.is_outside(strongest.tolist()):
+            hint = "out_of_view"
+        elif finding == "noise" or misfit > options.max_misfit:
             hint = "unknown"
         elif finding == "unclear" or is_ambiguous or beams.is_blind:
             hint = "too_few_rows"
