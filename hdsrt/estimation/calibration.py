@@ -42,6 +42,7 @@ class GainFit:
         snr_db: the source's power over the noise at one antenna, per de-spread symbol.
         misfit: the share of the signal that one source with these gains leaves unexplained.
         phase_std_deg: the deviation that noise leaves in the least certain chain's phase.
+        noise_power: of an antenna, as chains with these gains deliver it.
         response: over a band, what the chains do beyond these gains.
     """
 
@@ -49,6 +50,7 @@ class GainFit:
     snr_db: float
     misfit: float
     phase_std_deg: float
+    noise_power: float
     response: ChainResponse | None = None
 
 
@@ -113,7 +115,7 @@ class ChainMeter:
                 f"no source is heard well enough in that direction to give every chain's phase "
                 f"within {MOST_PHASE_STD_DEG:g} degrees; raise its power, or use more slots"
             )
-        return GainFit(gains, float(10 * np.log10(snr)), misfit, phase_std_deg)
+        return GainFit(gains, float(10 * np.log10(snr)), misfit, phase_std_deg, noise)
 
     def _check_levels(self, measured: Complexes) -> None:
         level = _chain_powers(measured)

@@ -221,8 +221,7 @@ def read_calibration(path: Path | str, chains: int | None = None) -> Calibration
 
 
 def _complex(gain_db: Reals, phase_deg: Reals) -> Complexes:
-    gains: Complexes = 10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg))
-    return gains
+    return np.asarray(10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg)), dtype=complex)
 
 
 def read_element_gains(path: Path | str, panel: Manifold) -> Complexes:

@@ -97,4 +97,5 @@ class Subcarriers:
 
     def _shifted(self, places: Ints) -> Complexes:
         """The turn of a grid that lies between the FFT's bins, as a symmetric even one does."""
-        return np.exp(2j * np.pi * float(self.bins[0] % 1) / self.size * places)
+        turn: Complexes = np.exp(2j * np.pi * (self.bins[0] % 1) / self.size * places)
+        return turn

@@ -12,7 +12,10 @@ from hdsrt.config import load_config
 from hdsrt.errors import InputError
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.estimation.scoring import errors_deg
+from hdsrt.formats.capture import write_codebook
 from hdsrt.frontend.front_end import FrontEnd
+from hdsrt.model.architectures import generate_codebook
+from hdsrt.model.geometry import Panel
 from hdsrt.model.pilots import orthogonal_pilots
 from tests.support.radio import frame_of
 
@@ -21,8 +24,8 @@ REPLAY = '[driver]\nkind = "replay"\nfile = "out.sigmf-meta"\npaced = false\n'
 FRAME = "[driver.frame]\npreamble_symbols = 32\n"
 
 
-def run(tmp_path, command, config, *flags):
-    (tmp_path / "config.toml").write_text(config + FRAME)
+def run(tmp_path, command, config, *flags, frame=FRAME):
+    (tmp_path / "config.toml").write_text(config + frame)
     arguments = [command, str(tmp_path / "config.toml"), str(tmp_path / "out"), *flags]
     return CliRunner().invoke(build_app(), arguments, catch_exceptions=False).output
 
@@ -77,3 +80,26 @@ def test_an_existing_file_is_kept(tmp_path, suffix):
     with pytest.raises(InputError, match="exists"):
         run(tmp_path, "waveform", LIVE)
     assert [path.read_text() for path in tmp_path.glob("out*")] == ["mine"]
+
+
+@pytest.mark.parametrize("streams", [None, 2])
+def test_simulated_ofdm_replays_to_the_angles_and_delays_given(tmp_path, streams):
+    codebook = generate_codebook(Panel(8, 8), chains=4, pilots=8)
+    write_codebook(
+        tmp_path / "book.npz",
+        codebook,
+        pilot=streams and orthogonal_pilots(streams, 32),
+        slot_s=2e-7,
+        carrier_hz=140e9,
+        subcarrier_hz=(np.arange(32) - 16) * 250e6,
+    )
+    config = '[array]\ncodebook = "book.npz"\n' + REPLAY
+    frame = "[driver.frame]\nsettle_s = 1e-9\nslack_s = 1e-10\n"
+    paths = "--path=20,-5", "--path=-40,30,6,5e-10", "--snr-db=20"
+    run(tmp_path, "simulate", config, "--sample-rate-hz=16e9", "--slots=8", *paths, frame=frame)
+    driver = load_config(tmp_path / "config.toml").build_driver()
+    *_, slot = driver.slots(Event())
+    first, second = found = Estimator(driver.layout, compiled=False).estimate(slot.samples).paths
+    assert np.abs(errors_deg(np.array([(20, -5), (-40, 30)]), found)).max() < 0.3
+    if streams is None:
+        assert (second.delay_s - first.delay_s) % 4e-9 == pytest.approx(5e-10, abs=2e-12)

@@ -58,6 +58,18 @@ def test_measures_each_chain_s_gain_delay_and_ripple(calibration):
     np.testing.assert_allclose(response.ripple[2].imag, 0.1 * (wave - wave.mean()), atol=0.025)
 
 
+@pytest.mark.parametrize("delay_s", [0, 0.37e-9])
+def test_ripple_that_the_chains_share_is_divided_out_too(delay_s):
+    rng, echo = np.random.default_rng(3), 1 + 0.2j * np.exp(-2j * np.pi * OFFSETS_HZ * 0.2e-9)
+    slots = (Slot(n, 0, heard([(*SOURCE_DEG, 15, delay_s)], rng) * echo) for n in range(60))
+    calibration = measure_calibration(LAYOUT, slots, SOURCE_DEG, count=60)
+    samples = heard([(-25, 10, 10, 0)], rng) * echo
+    layout = calibration.added_to(Corrections(), LAYOUT).apply(LAYOUT)
+    assert len(Estimator(layout, compiled=False).estimate(samples).paths) == 1
+    shared = layout.chain_response * np.exp(2j * np.pi * np.outer(DELAYS_S, OFFSETS_HZ))
+    np.testing.assert_allclose(shared.mean(axis=0), echo, atol=0.07)
+
+
 def test_many_subcarriers_are_measured_in_parts():
     many = replace(LAYOUT, symbols=300, subcarrier_hz=np.arange(-150, 150) * 1e8)
     calibration = calibrated(layout=many, count=4)

@@ -23,6 +23,8 @@ from hdsrt_drivers.pacing import Backoff, sleep_until
 
 # The shipped instruments give up a wait after this share of timeout_s, and so never hang.
 _OWN_TIMEOUT_SHARE = 0.8
+# The service times silence and tracks by slot_s, so a slot that takes this many is worth a warning.
+_SLOW = 10
 
 
 class BurstDriver(Driver[BurstOptions]):
@@ -53,7 +55,7 @@ class BurstDriver(Driver[BurstOptions]):
             except CallTimedOut:
                 return
             for number in itertools.count():
-                due_s = time.monotonic() + self.layout.slot_s
+                began_s = time.monotonic()
                 try:
                     bursts = [
                         self._burst(pilot, caller, stop, *functions)
@@ -71,8 +73,10 @@ class BurstDriver(Driver[BurstOptions]):
                 else:
                     failed = False
                     backoff.reset()
+                    if (took_s := time.monotonic() - began_s) > _SLOW * self.layout.slot_s:
+                        log.warning("slow_slots", cause=f"set slot_s to about {took_s:.2g}")
                     yield self._reader.slot(number, time.time_ns(), bursts)
-                sleep_until(due_s, stop)
+                sleep_until(began_s + self.layout.slot_s, stop)
                 if stop.is_set():
                     return
 

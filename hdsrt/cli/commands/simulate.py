@@ -1,6 +1,8 @@
 """``hdsrt simulate``."""
 
-from typing import Annotated
+import contextlib
+import math
+from typing import Annotated, Any
 
 import typer
 
@@ -16,7 +18,7 @@ def command(
     path: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="AZ,EL[,LOSS_DB]",
+            metavar="AZ,EL[,LOSS_DB[,DELAY_S]]",
             help="A fixed path; may be repeated. Without it, the demo's three moving paths.",
         ),
     ] = None,
@@ -42,7 +44,6 @@ def command(
 ) -> None:
     """Write the raw IQ that a radio would receive, for the replay driver or a flowgraph to play."""
     import dataclasses
-    import math
 
     import numpy as np
 
@@ -57,7 +58,7 @@ def command(
         raise InputError("SNR, offsets and chain error must be finite numbers")
     frame = load_frame(config, sample_rate_hz)
     layout, rng = frame.layout, np.random.default_rng(seed)
-    paths = [MovingPath(*_numbers(text)) for text in path] if path else REFERENCE_PATHS
+    paths = [MovingPath(**_numbers(text)) for text in path] if path else REFERENCE_PATHS
     # The scenes need one column per stream that is sent, also where the layout names none.
     spread = dataclasses.replace(layout, pilot=sent_pilot(layout))
     scenes = map(Simulation(spread, MovingPaths(paths, snr_db), seed=seed).scene, range(slots))
@@ -78,11 +79,12 @@ def command(
         print(f"{written}: {slots} slots, the first of which starts at {faults.delay_s:.9f} s")
 
 
-def _numbers(text: str) -> tuple[float, float, float]:
-    try:
-        az_deg, el_deg, loss_db = map(float, (text + ",0" * (text.count(",") == 1)).split(","))
-        if loss_db < float("inf"):
-            return az_deg, el_deg, loss_db
-    except ValueError:
-        pass
-    raise InputError(f"--path takes AZ,EL or AZ,EL,LOSS_DB, as in 20,-5.5; not {text!r}")
+def _numbers(text: str) -> dict[str, Any]:
+    names = "az_deg", "el_deg", "loss_db", "delay_s"
+    with contextlib.suppress(ValueError):
+        numbers = [float(each) for each in text.split(",")]
+        if 2 <= len(numbers) <= len(names) and all(map(math.isfinite, numbers[2:])):
+            return dict(zip(names, numbers, strict=False))
+    raise InputError(
+        f"--path takes AZ,EL or AZ,EL,LOSS_DB, as in 20,-5.5, and then DELAY_S; not {text!r}"
+    )

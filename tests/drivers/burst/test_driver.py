@@ -73,7 +73,7 @@ def test_a_call_that_fails_costs_one_slot(lab, trouble, event, cause):
         slots = take_slots(driver, 2)
     assert [slot.number for slot in slots] == [0, 2]
     assert driver.events == {event: 1}
-    assert cause in logs[0]["cause"]
+    assert [cause in log["cause"] for log in logs if log["event"] == event] == [True]
 
 
 def test_a_call_that_hangs_costs_one_slot_and_its_late_effect_spoils_none(lab):
