@@ -111,7 +111,5 @@ class MaximumLikelihood(ImrdMusic):
 
 def _check_phases(codebook: Codebook, unknown: UnknownPhase) -> None:
     """A phase that only one row shares takes all of that row's phase information."""
-    if unknown != "chain" and codebook.chains < 2:
-        raise InputError("an unknown phase per pilot needs two chains or more")
     if unknown != "pilot" and codebook.pilots < 2:
         raise InputError("an unknown phase per chain needs two pilots or more")

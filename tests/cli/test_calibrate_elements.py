@@ -105,6 +105,10 @@ def repeated(arrays, times):
         (sweep(snr_db=-60), "no element gains fit"),
         (sweep() | {"source_deg": sweep()["source_deg"] * [-1, 1]}, "with the signs"),
         (sweep() | {"source_deg": np.radians(sweep()["source_deg"])}, "is in degrees"),
+        (
+            sweep() | {"carrier_hz": 3e11, "subcarrier_hz": np.arange(-8, 8) * 5e9},
+            "calibrating elements",
+        ),
         (sweep() | {"source_deg": np.zeros((2, 16))}, "expected (16, 2)"),
         (sweep() | {"source_deg": np.full((16, 2), np.nan)}, "no slot has both"),
         (sweep() | {"source_deg": np.full((16, 2), 100)}, "elevations within 90"),

@@ -12,6 +12,7 @@ from hdsrt.errors import InputError
 from hdsrt.estimation.calibration import MOST_MISFIT
 from hdsrt.estimation.elements.gains import Stops, fit_gains, gain_variance, residual_energy
 from hdsrt.estimation.elements.validation import fitted_stops, leave_out
+from hdsrt.estimation.wideband.support import check_no_squint
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.layout import Layout
 from hdsrt.model.pilots import despreader
@@ -74,6 +75,8 @@ class Sweep:
             raise InputError(
                 f"{self._wired.sum():,} elements are beyond a sweep's limit of {MOST_ELEMENTS:,}"
             )
+        if layout.band is not None:
+            check_no_squint(codebook.panel, layout.band, "calibrating elements")
         self._whitening = Whitening.of(codebook)
         self._despreader = None if layout.pilot is None else despreader(layout.pilot)
         self._slots: dict[tuple[float, float], list[Complexes]] = {}
