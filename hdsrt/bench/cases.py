@@ -115,7 +115,7 @@ def error_over_reported(trials: list[Trial]) -> float:
         found_deg = angles_of(paths)
         reported_deg = np.array([(p.az_std_deg, p.el_std_deg) for p in paths], float).reshape(-1, 2)
         true, own = match(true_deg, found_deg)
-        ratios.append((found_deg[own] - true_deg[true]) / reported_deg[own])
+        ratios.append(errors_deg(true_deg, paths)[true] / reported_deg[own])
     return float(np.sqrt(np.nanmean(np.concatenate(ratios) ** 2)))
 
 

@@ -19,7 +19,7 @@ def angles_of(found: Sequence[Path] | Sequence[Track]) -> Reals:
 
 def match(true_deg: Reals, found_deg: Reals) -> tuple[Ints, Ints]:
     """Indices of true paths, and of the estimate that is each one's own and within 1 degree."""
-    distance_deg = _distance_deg(found_deg[None] - true_deg[:, None])
+    distance_deg = _distance_deg(_wrapped(found_deg[None] - true_deg[:, None]))
     true, found = linear_sum_assignment(np.minimum(distance_deg, 2 * MISS_DEG))
     hit = distance_deg[true, found] <= MISS_DEG
     return true[hit], found[hit]
@@ -30,7 +30,7 @@ def errors_deg(true_deg: Reals, found: Sequence[Path] | Sequence[Track]) -> Real
     found_deg = angles_of(found)
     true, own = match(true_deg, found_deg)
     errors = np.full(np.shape(true_deg), np.nan)
-    errors[true] = found_deg[own] - true_deg[true]
+    errors[true] = _wrapped(found_deg[own] - true_deg[true])
     return errors
 
 
@@ -50,6 +50,11 @@ def score(errors: Reals, bounds_deg: Reals) -> Score:
     if not seen.any():
         return Score(missed, np.nan, np.nan)
     return Score(missed, _rms(errors[seen] / bounds_deg[seen]), _rms(errors[seen]))
+
+
+def _wrapped(difference_deg: Reals) -> Reals:
+    """The short way round, which matters for an azimuth near 180 degrees."""
+    return difference_deg - 360 * np.round(difference_deg / 360)
 
 
 def _distance_deg(difference_deg: Reals) -> Reals:

@@ -17,7 +17,7 @@ from hdsrt.model.measured.interpolation import Values
 from hdsrt.model.measured.pattern import Pattern
 
 _AZIMUTHS, _ELEVATIONS = ("az_deg", "azimuth_deg"), ("el_deg", "elevation_deg")
-_POWERS = ("power_db", "power_dbm", "rssi_db", "rssi_dbm", "gain_db")
+_POWERS = ("power_db", "power_dbm", "rssi_db", "rssi_dbm")
 
 
 def read_pattern_table(path: Path) -> Pattern:
@@ -71,7 +71,9 @@ def _columns(table: Table) -> tuple[Ints, tuple[int, ...]]:
             f"{table.path} needs one of the columns element, pilot and beam, to say what each row "
             f"measured; it has {' and '.join(present) or 'none'}"
         )
-    names = [*present, "chain"] if "chain" in table and present != ["element"] else present
+    if present == ["element"] and "chain" in table:
+        raise InputError(f"{table.path}: the columns element and chain compete; keep one")
+    names = [*present, "chain"] if "chain" in table else present
     labels, places = zip(
         *(np.unique(table.integers(name), return_inverse=True) for name in names), strict=True
     )
@@ -83,10 +85,11 @@ def _columns(table: Table) -> tuple[Ints, tuple[int, ...]]:
 def _values(table: Table, is_elements: bool) -> Values:
     """Complex where the table has phases, and otherwise powers in decibels."""
     powers = [name for name in _POWERS if name in table]
-    if len(powers) > 1:
-        raise InputError(f"{table.path}: the columns {' and '.join(powers)} compete; keep one")
+    levels = [*powers, *(name for name in ("amplitude", "gain_db", "real") if name in table)]
+    if powers and len(levels) > 1:
+        raise InputError(f"{table.path}: the columns {' and '.join(levels)} compete; keep one")
     values = complex_column(table, np.zeros(len(table), dtype=bool))
-    if powers and powers != ["gain_db"] and not ("real" in table or "amplitude" in table):
+    if powers:
         power_db = table.numbers(powers[0], {"-inf": -np.inf, "-Inf": -np.inf})
         table.require(power_db < 300, f"{powers[0]} must be in decibels")
         values = 10 ** (power_db / 20) * (1 + 0j if values is None else values)

@@ -16,18 +16,23 @@ from hdsrt.model.whitening import Whitening
 _STEP_DEG = 1e-3
 
 
-def hybrid_bound_deg(codebook: Codebook, scene: Scene) -> Reals:
+def hybrid_bound_deg(
+    codebook: Codebook, scene: Scene, *, chain_noise: Reals | float = 0.0
+) -> Reals:
     """The least deviation of each (az, el), shape (paths, 2), behind a codebook (eq. 42).
 
     The noise covariance is block diagonal, ``W_t^H W_t`` per pilot: the full ``Phi Phi^H`` of
     eq. 43 would have every pilot hear the same noise. An angle that the panel cannot see is NaN.
+    ``chain_noise``, (chains,), is the noise power that each chain adds after combining.
     """
-    return hybrid_bound(codebook, scene)[:, :2]
+    return hybrid_bound(codebook, scene, chain_noise)[:, :2]
 
 
-def hybrid_bound(codebook: Codebook, scene: Scene) -> Reals:
+def hybrid_bound(codebook: Codebook, scene: Scene, chain_noise: Reals | float = 0.0) -> Reals:
     """The same, followed by any further parameters of the manifold: (paths, parameters)."""
-    columns = Whitening.of(codebook).apply(codebook.combiner @ _columns(codebook.panel, scene))
+    noise = codebook.noise_covariance + chain_noise * np.eye(codebook.chains)
+    whitening = Whitening.of_covariance(noise, None)
+    columns = whitening.apply(codebook.combiner @ _columns(codebook.panel, scene))
     return _bound(_seen(codebook.panel), columns, scene.signal)
 
 

@@ -18,6 +18,7 @@ from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.band import MOST_GRID_STEPS, Band
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.layout import Layout
+from hdsrt.simulation.channel import complex_noise
 
 # Far beyond any working hardware, and far within what single precision holds.
 MOST_GAIN_ERROR_DB = 40.0
@@ -57,6 +58,7 @@ class Impairments:
         ripple_db: the transmitter's gain swings by +- this across a band, fixed for the run.
         ripple_deg: the same for its phase.
         pilot_timing_samples: each pilot is taken late by up to +- this, at the band's sample rate.
+        chain_noise_db: the noise that each chain adds after combining, over that at an antenna.
     """
 
     pilot_phase_deg: float = 0.0
@@ -72,8 +74,11 @@ class Impairments:
     ripple_db: float = 0.0
     ripple_deg: float = 0.0
     pilot_timing_samples: float = 0.0
+    chain_noise_db: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
+        if not all(abs(level_db) <= 100 for level_db in self.chain_noise_db):
+            raise InputError(f"chain_noise_db must be within +-100, not {self.chain_noise_db}")
         for name, least, most in (
             ("pilot_phase_deg", 0, 180),
             ("chain_phase_deg", 0, 180),
@@ -118,6 +123,8 @@ class Hardware:
         for jump in impairments.chain_jumps:
             if not 0 <= jump.chain < chains:
                 raise InputError(f"chain_jumps: chain {jump.chain} is not in 0..{chains - 1}")
+        if len(impairments.chain_noise_db) not in (0, chains):
+            raise InputError(f"chain_noise_db needs a level for each of the {chains} chains")
         self._impairments = impairments
         gain, phase = rng.standard_normal((2, layout.codebook.panel.elements))
         self._element_gains = _complex_gain(
@@ -144,8 +151,11 @@ class Hardware:
         return codebook
 
     def distort(self, samples: Complexes, t_s: float, rng: np.random.Generator) -> None:
-        """Apply c and phi, in place, to the slot (pilots, chains, symbols) taken at ``t_s``."""
+        """Add the chains' noise and apply c and phi, in place, to the slot taken at ``t_s``."""
         faults = self._impairments
+        if faults.chain_noise_db:
+            amplitudes = 10 ** (np.array(faults.chain_noise_db)[:, None] / 20)
+            samples += amplitudes * complex_noise(samples.shape, rng)
         if faults.chain_phase_deg or faults.chain_gain_db or faults.chain_jumps:
             gains = self.chain_gains.copy()
             for jump in faults.chain_jumps:

@@ -40,13 +40,13 @@ class Motion(Protocol):
     duration_s: float
     is_near: bool
 
-    def at(self, t_s: Reals) -> Rays:
-        """The channel at times of shape (times,)."""
+    def at(self, t_s: Reals, most_az_deg: float = 90.0) -> Rays:
+        """The channel at times of shape (times,), for an array that hears this far round."""
 
 
-def received_snr_db(arrival_deg: Reals, snr_db: Reals) -> Reals:
-    """The SNR, or minus infinity for a path from behind, which the ground plane stops."""
-    return np.where(np.abs(arrival_deg[..., 0]) <= 90, snr_db, -np.inf)
+def received_snr_db(arrival_deg: Reals, snr_db: Reals, most_az_deg: float) -> Reals:
+    """The SNR, or minus infinity for a path from behind, which a panel's ground plane stops."""
+    return np.where(np.abs(arrival_deg[..., 0]) <= most_az_deg, snr_db, -np.inf)
 
 
 @dataclass(frozen=True)
@@ -148,12 +148,12 @@ class MovingPaths:
         self._snr_db = np.array([snr_db - path.loss_db for path in paths], dtype=float)
         self._departure_deg = spread_departures_deg(len(paths))
 
-    def at(self, t_s: Reals) -> Rays:
+    def at(self, t_s: Reals, most_az_deg: float = 90.0) -> Rays:
         column_s = t_s[:, None]
         swing = np.sin(2 * np.pi * self._swing_hz * column_s)[..., None]
         unwrapped = self._start_deg + self._rate_dps * column_s[..., None] + self._swing_deg * swing
         arrival_deg = vector_angles_deg(unit_vectors(unwrapped))
-        snr_db = received_snr_db(arrival_deg, self._snr_db)
+        snr_db = received_snr_db(arrival_deg, self._snr_db, most_az_deg)
         for index, path in enumerate(self._paths):
             for blockage in path.blockages:
                 snr_db[:, index] -= blockage.loss_db_at(t_s)

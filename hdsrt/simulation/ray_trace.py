@@ -95,7 +95,7 @@ class TracedPaths:
         self._links = np.concatenate(links)
         self._first_link = np.cumsum([0, *map(len, links)])
 
-    def at(self, t_s: Reals) -> Rays:
+    def at(self, t_s: Reals, most_az_deg: float = 90.0) -> Rays:
         times_s, trace = self._step_times_s, self._trace
         t_s = t_s % times_s[-1] if self._repeat else np.minimum(t_s, times_s[-1])
         interval = np.minimum(np.searchsorted(times_s, t_s, side="right"), len(times_s) - 1) - 1
@@ -117,7 +117,9 @@ class TracedPaths:
         return Rays(
             arrival_deg,
             vector_angles_deg(between(self._departure)),
-            received_snr_db(arrival_deg, np.where(exists, between(self._snr_db), -np.inf)),
+            received_snr_db(
+                arrival_deg, np.where(exists, between(self._snr_db), -np.inf), most_az_deg
+            ),
             trace.phase_rad[before] - 2 * np.pi * self._carrier_hz * delay_s,
             self._carrier_hz * (trace.delay_s[before] - trace.delay_s[after]) / length_s,
             delay_s,

@@ -84,7 +84,8 @@ class Simulation:
         return self._block[number]
 
     def _channels_from(self, first: int) -> list[_Channel]:
-        rays = self._motion.at((first + np.arange(BLOCK_SLOTS)) * self.layout.slot_s)
+        t_s = (first + np.arange(BLOCK_SLOTS)) * self.layout.slot_s
+        rays = self._motion.at(t_s, self._manifold.most_az_deg)
         order = np.argsort(-rays.snr_db, axis=1, kind="stable")
         slot, rank = np.nonzero(np.take_along_axis(rays.snr_db, order, axis=1) > -np.inf)
         heard = slot, order[slot, rank]

@@ -24,7 +24,10 @@ class InTurn:
     def source(self, slot: int) -> int:
         return int(self._sources[slot % len(self._sources)])
 
-    def at(self, t_s: Reals) -> Rays:
-        rays, turn = self._motion.at(t_s), np.rint(t_s / self._slot_s) % len(self._sources)
+    def at(self, t_s: Reals, most_az_deg: float = 90.0) -> Rays:
+        rays, turn = (
+            self._motion.at(t_s, most_az_deg),
+            np.rint(t_s / self._slot_s) % len(self._sources),
+        )
         is_on = turn[:, None] == self._turn_of_path
         return replace(rays, snr_db=np.where(is_on, rays.snr_db, -np.inf))

@@ -107,8 +107,8 @@ def birth_delay_slots(estimator: Estimator, seed: int) -> int:
 class Turning(MovingPaths):
     """The panel starts to turn about its z axis at the event."""
 
-    def at(self, t_s: Reals) -> Rays:
-        rays = super().at(t_s)
+    def at(self, t_s: Reals, most_az_deg: float = 90.0) -> Rays:
+        rays = super().at(t_s, most_az_deg)
         rays.arrival_deg[..., 0] += TURN_DPS * np.maximum(t_s - EVENT_SLOT / 1000, 0)[:, None]
         return rays
 

@@ -113,7 +113,7 @@ class Response:
         # Azimuth moves a direction less towards the poles, which is no property of the array.
         moves = np.maximum(np.sum(frames[1:] ** 2, axis=2), 1e-6)
         steepness = np.percentile(np.einsum("dpp->pd", curvature) / moves, 90, axis=1)
-        misses -= vectors * np.sum(misses * vectors.conj(), axis=1, keepdims=True)
+        misses = misses - vectors * np.sum(misses * vectors.conj(), axis=1, keepdims=True)
         roughness = float(np.percentile(np.sum(np.abs(misses) ** 2, axis=1), 90))
         return Validation(checked, errors_rad, np.sqrt(steepness) / math.tau, roughness)
 
