@@ -16,6 +16,7 @@ from hdsrt.model.arrays import Bools, Complexes, Reals
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.layout import Layout
+from hdsrt.model.mirroring import Mirrored, mirrored_chains, unmirrored
 from hdsrt.model.pilots import despreader
 from hdsrt.simulation.channel import Receiver
 from hdsrt.simulation.scenes import random_scene
@@ -42,6 +43,7 @@ class Estimator:
         max_misfit: the share of the signal that may stay unexplained before a slot is ``poor_fit``.
         bias_correction: use Theorem 1 in the methods that form a MUSIC spectrum from Q(u).
         near_field: estimate each path's range too; needs the layout's ``carrier_hz``.
+        mirrored: conjugate the samples first: of all chains if true, or of the chains listed.
         compiled: run the compiled kernels; without, their plain NumPy reference.
     """
 
@@ -59,6 +61,7 @@ class Estimator:
         bias_correction: bool = True,
         compiled: bool = True,
         near_field: bool = False,
+        mirrored: Mirrored = False,
     ) -> None:
         options = Options(
             paths=paths,
@@ -72,6 +75,7 @@ class Estimator:
         )
         self._shape, self._method_name, self._options = layout.shape, method, options
         self._lay_out(layout)
+        self._mirrored = mirrored_chains(mirrored, layout.codebook.chains)
         self._despreader = self._equaliser = None
         if layout.chain_response is not None:
             self._equaliser = (1 / layout.chain_response).astype(np.complex64)
@@ -160,7 +164,7 @@ class Estimator:
         layout = self.layout
         scene = random_scene(10.0, rng, streams=layout.streams)
         samples = Receiver(layout.codebook, layout.band).observe(scene, rng, layout.pilot)
-        self._method.solve(self._despread(samples), None, None)
+        self._method.solve(self._despread(unmirrored(samples, self._mirrored)), None, None)
 
     def _lay_out(self, layout: Layout) -> None:
         """Build all that depends on the beams."""
@@ -200,6 +204,8 @@ class Estimator:
                 f"samples have shape {rows.shape}, expected (pilots, chains, symbols) = "
                 f"{self._shape}"
             )
+        if self._mirrored:
+            rows = unmirrored(rows, self._mirrored)
         if self._equaliser is not None:
             with np.errstate(invalid="ignore"):
                 rows = rows * self._equaliser

@@ -98,5 +98,5 @@ def test_free_phases_make_no_path_of_noise(unknown):
 
 
 def test_a_phase_per_row_is_refused():
-    with pytest.raises(InputError, match="two chains"):
-        Estimator(Layout(generate_codebook(chains=1)), unknown_phase="pilot")
+    with pytest.raises(InputError, match="two pilots"):
+        Estimator(Layout(generate_codebook(pilots=1)), unknown_phase="chain")

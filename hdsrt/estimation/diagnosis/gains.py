@@ -37,14 +37,13 @@ class GainFault:
     """
 
     joint: JointFitter
-    signs: Signs
     hint: Hint = "chain_gain"
 
     def is_suspected(
         self, observation: Observation, explanation: Explanation, paths: Sequence[Path]
     ) -> bool:
         """Gains hardly move a path. In a fit that looks good, their harm is the ghosts they add."""
-        return self.signs.may_have_ghosts(observation, explanation)
+        return Signs(self.joint, "chain").may_have_ghosts(observation, explanation)
 
     def retry(self, observation: Observation, explanation: Explanation) -> Rival | None:
         fitter, engine = self.joint.fitter, self.joint.fitter.engine

@@ -7,7 +7,6 @@ from hdsrt.estimation.diagnosis.gains import GainFault
 from hdsrt.estimation.diagnosis.mirror import MirrorFault
 from hdsrt.estimation.diagnosis.near import NearFieldFault
 from hdsrt.estimation.diagnosis.phases import phase_faults
-from hdsrt.estimation.diagnosis.signs import Signs
 from hdsrt.estimation.engine import Observation
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.methods import Options
@@ -29,6 +28,6 @@ def known_faults(
     faults += phase_faults(joint, options.unknown_phase)
     # With one pilot, a free gain for each chain would fit any direction.
     if min(codebook.chains, codebook.pilots) > 1 and options.unknown_phase in (None, "chain"):
-        faults.append(GainFault(joint, Signs(fitter, joint.groups["chain"])))
+        faults.append(GainFault(joint))
     faults.append(MirrorFault(fitter, explain))
     return faults

@@ -32,15 +32,15 @@ class PhaseFault:
         self._free: UnknownPhase = undeclared if declared is None else "both"
         self._is_pair = undeclared == "both"
         self.hint = _HINTS[self._free]
-        self.signs = Signs(joint.fitter, joint.groups[undeclared])
+        self._signs = Signs(joint, undeclared)
 
     def is_suspected(
         self, observation: Observation, explanation: Explanation, paths: Sequence[Path]
     ) -> bool:
         if self._is_pair:  # Where both are slight, the more harmful one is found on its own.
             return False
-        is_shifted = self.signs.may_be_shifted(observation, explanation, paths)
-        return is_shifted or self.signs.may_have_ghosts(observation, explanation)
+        is_shifted = self._signs.may_be_shifted(observation, explanation, paths)
+        return is_shifted or self._signs.may_have_ghosts(observation, explanation)
 
     def retry(self, observation: Observation, explanation: Explanation) -> Rival | None:
         fitter = self._joint.fitter

@@ -12,6 +12,7 @@ from hdsrt.estimation.engine import Observation
 from hdsrt.estimation.fitting import Explanation, Fitter
 from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.methods import Options
+from hdsrt.estimation.phases.separability import can_learn_chain_phases
 from hdsrt.estimation.report import Describer, paths_of
 from hdsrt.estimation.results import Hint
 from hdsrt.model.path import Path
@@ -27,6 +28,8 @@ class Reviewer:
     def __init__(self, fitter: Fitter, options: Options, faults: Sequence[Fault]) -> None:
         self._fitter, self._options, self._faults = fitter, options, faults
         self._crowds = CrowdSearch(fitter)
+        frees_chains = options.unknown_phase in ("chain", "both")
+        self._is_blind = frees_chains and not can_learn_chain_phases(fitter.codebook)
 
     def review(
         self,
@@ -39,6 +42,8 @@ class Reviewer:
 
         A slot that shows none of the cheap signs passes as it is. ``paths`` are those reported.
         """
+        if self._is_blind and paths:
+            return explanation, Verdict("chain_phase")
         if not (
             self._suspects(observation, explanation, paths)
             or self._crowds.is_overfitted(observation, explanation)

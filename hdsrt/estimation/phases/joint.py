@@ -9,6 +9,7 @@ from hdsrt.estimation.engine import Observation, Phases
 from hdsrt.estimation.fitting import Explanation, Fitter
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.estimation.phases.acquisition import align, likely_cells
+from hdsrt.estimation.phases.susceptibility import Susceptibility
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.manifold import Theta
 
@@ -16,6 +17,12 @@ from hdsrt.model.manifold import Theta
 _ATTEMPTS, _NEAR_BEST = 3, 0.85
 # Free phases let any direction explain up to about this share of a vector.
 RANDOM_MATCH = 0.4
+# Where a phase is shared by this few rows, wrong cells match nearly as well as the right one does
+# from between the grid's points. So this many are refined by a few steps before they are compared.
+_FEW_ROWS_PER_PHASE, _CONTENDERS, _CONTEST_STEPS = 3, 10, 3
+
+# The share that a path explains, its direction, and the rows' phases.
+_Start = tuple[float, Theta, Reals]
 
 
 class JointFitter:
@@ -33,6 +40,13 @@ class JointFitter:
             "both": np.vstack([by_pilot[1:], by_chain[1:]]),
         }
         self._chain_of_row = np.arange(pilots * chains) % chains
+        self._susceptibilities: dict[UnknownPhase, Susceptibility] = {}
+
+    def susceptibility(self, kind: UnknownPhase) -> Susceptibility:
+        """Measured when it is first needed, which takes a few slots' time."""
+        if kind not in self._susceptibilities:
+            self._susceptibilities[kind] = Susceptibility.measure(self.fitter, self.groups[kind])
+        return self._susceptibilities[kind]
 
     def from_seeds(
         self,
@@ -66,15 +80,33 @@ class JointFitter:
         vector = self.first_vector(observation, known_rad)
         if vector is None:
             return None
-        cells = likely_cells(grid, vector, unknown, _ATTEMPTS)
+        is_close = observation.rank < _FEW_ROWS_PER_PHASE * (len(self.groups[unknown]) + 1)
+        count = _CONTENDERS if is_close and observation.rank > len(self.groups[unknown]) + 1 else 0
+        cells = likely_cells(grid, vector, unknown, count or _ATTEMPTS)
         shares, phases_rad = align(grid, vector, unknown, cells)
-        for k in np.argsort(-shares)[:_ATTEMPTS]:
-            if shares[k] < max(_NEAR_BEST * shares.max(), least_match):
-                break
-            start = [grid.theta(int(cells[k]))]
-            if found := self._attempt(observation, start, unknown, known_rad + phases_rad[k]):
+        starts = [
+            (shares[k], grid.theta(int(cells[k])), known_rad + phases_rad[k])
+            for k in np.argsort(-shares)[: count or _ATTEMPTS]
+            if shares[k] >= max(_NEAR_BEST * shares.max(), least_match)
+        ]
+        if count and len(starts) > 1:
+            starts = self._contest(observation, unknown, starts)
+        for _, theta, rows_rad in starts[:_ATTEMPTS]:
+            if found := self._attempt(observation, [theta], unknown, rows_rad):
                 return found._replace(searched=True)
         return None
+
+    def _contest(
+        self, observation: Observation, unknown: UnknownPhase, starts: list[_Start]
+    ) -> list[_Start]:
+        """Refine each start on its own, and put those first that then explain most."""
+        refined = []
+        for _, theta, rows_rad in starts:
+            phases = Phases(rows_rad, self.groups[unknown])
+            fit = self.fitter.engine.refine(observation, [theta], _CONTEST_STEPS, phases)
+            rows_rad = (fit.phases or phases).rows_rad
+            refined.append((1 - fit.residual / fit.total, fit.thetas[0], rows_rad))
+        return sorted(refined, key=lambda start: -start[0])
 
     def _per_row(self, chains_rad: Reals | None) -> Reals:
         rows = self._chain_of_row

@@ -32,6 +32,9 @@ def follow_phases(
     is_learning = declared != "pilot" or known_rad is not None
     learnt.slots += 1
     is_due = learnt.measurements < _MEMORY or learnt.slots % _MEASURE_EVERY == 0
+    # Where a chain's phase resembles a direction, learnt phases would hide their own error from the
+    # deviations, and a jump would pass for other paths. There every slot measures them.
+    is_due = is_due or (is_learning and joint.susceptibility("chain").has_ghosts)
 
     found = measured = None
     if seeds and not (is_learning and is_due):
