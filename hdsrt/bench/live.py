@@ -128,11 +128,9 @@ def run_live(
         settings: overrides of the config, as environment variables.
     """
     due = max(1, round(rate_hz * seconds))
-    settings = {
-        **(settings or {}),
-        "HDSRT_ARRAY__SLOT_S": repr(1 / rate_hz),
-        "HDSRT_DRIVER__SLOTS": str(due),
-    }
+    settings = {**(settings or {}), "HDSRT_ARRAY__SLOT_S": repr(1 / rate_hz)}
+    if "HDSRT_DRIVER__FILE" not in settings:  # A replay ends with its file.
+        settings["HDSRT_DRIVER__SLOTS"] = str(due)
     with child("serve", settings) as service:
         ready = service.event("ready")
         settings["HDSRT_SERVICE__OBSERVATIONS"] = ready["observations"]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import chdtri
 
-from hdsrt.estimation.engine import Observation
+from hdsrt.estimation.engine import Fit, Observation
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.memory import LearntNoise, StreamMemory
 from hdsrt.model.arrays import Bools, Complexes, Reals
@@ -33,10 +33,19 @@ _RETRY_EVERY = 100
 
 
 class ChainNoise:
-    """Weighs one codebook's slots by their noise. ``explain`` fits an observation."""
+    """Weighs one codebook's slots by their noise. ``explain`` fits an observation.
 
-    def __init__(self, codebook: Codebook, explain: Callable[[Observation], Explanation]) -> None:
+    ``samples_of`` gives the samples to learn from, where a path fills more than one dimension.
+    """
+
+    def __init__(
+        self,
+        codebook: Codebook,
+        explain: Callable[[Observation], Explanation],
+        samples_of: Callable[[Observation, Fit], Complexes] = lambda slot, _: slot.samples,
+    ) -> None:
         self._antennas, self._explain = codebook.noise_covariance, explain
+        self._samples_of = samples_of
         self._whitening_of = lru_cache(maxsize=64)(self._whiten)
 
     def weighed(self, observation: Observation, levels: tuple[float, ...]) -> Observation:
@@ -59,7 +68,8 @@ class ChainNoise:
         for _ in range(2):
             if paths == (paths := len(better.fit.paths)):
                 break
-            found = learn_noise(observation.samples, self._antennas, weighed.whitening, paths)
+            samples = self._samples_of(weighed, better.fit)
+            found = learn_noise(samples, self._antennas, weighed.whitening, paths)
             if found is None:
                 break
             levels = tuple(found.tolist())

@@ -209,6 +209,11 @@ class Fitter:
         """The direction that explains most of whitened ``vectors``, and its share of them."""
         return self.peak(observation, self.engine.spectrum(observation, vectors))
 
+    def likeness(self, observation: Observation, theta: Theta) -> tuple[Reals, Reals]:
+        """The search's points, and the share of the response to theta that each would explain."""
+        response = observation.whitening.apply(self.codebook.response_at(np.array([theta])))
+        return self.grid.points, self.engine.spectrum(observation, response.T).ravel()
+
     def peak(self, observation: Observation, spectrum: Reals) -> tuple[Theta, float]:
         """Where a spectrum over the grid is highest, and how high."""
         if observation.is_partial or observation.has_chain_noise:

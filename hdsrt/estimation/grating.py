@@ -51,28 +51,29 @@ def place_paths(
         if fit is explanation.fit:
             break
         explanation = fitter.settle(observation, fit)  # Drops paths that made up for a wrong lobe.
-    if any(map(fitter.codebook.panel.is_outside, explanation.fit.thetas)):
+    if any(fitter.codebook.panel.is_outside(_direction(fitter, p)) for p in explanation.fit.paths):
         return explanation, "out_of_view"
     return explanation, "grating_lobe" if is_contested else None
 
 
 def _rival_fits(fitter: Fitter, observation: Observation, fit: Fit, index: int) -> Iterator[Fit]:
     """The fit again with one path moved into each of its other high lobes."""
-    manifold, thetas = fitter.codebook.panel, fit.thetas
-    response = observation.whitening.apply(fitter.codebook.response_at(np.array([thetas[index]])))
-    likeness = fitter.engine.spectrum(observation, response.T).ravel()
+    manifold, whole = fitter.codebook.panel, fit.thetas
+    thetas = [_direction(fitter, path) for path in fit.paths]
+    grid_points, likeness = fitter.likeness(observation, thetas[index])
     cells = np.flatnonzero(likeness > _RIVAL_SHARE)
-    points = fitter.grid.points[cells[np.argsort(-likeness[cells])]]
+    points = grid_points[cells[np.argsort(-likeness[cells])]]
     for theta in thetas:
         points = points[manifold.resolutions_apart(points, theta) > _LOBE_WIDTH]
     for _ in range(_MOST_RIVALS):
         if not len(points):
             return
-        start = [*thetas[:index], points[0].tolist(), *thetas[index + 1 :]]
+        moved = [*points[0].tolist(), *whole[index][len(thetas[index]) :]]
+        start = [*whole[:index], moved, *whole[index + 1 :]]
         points = points[manifold.resolutions_apart(points, points[0]) > _LOBE_WIDTH]
         rival = fitter.engine.refine(observation, start, _STEPS, fit.phases)
         # A start on the flank of a long main lobe only slides back to its peak.
-        end = rival.paths[index].theta
+        end = _direction(fitter, rival.paths[index])
         has_moved = manifold.resolutions_apart(np.array(thetas), end).min() > _LOBE_WIDTH
         if has_moved and not manifold.is_outside(end):
             yield rival
@@ -102,20 +103,27 @@ def _winner(
     twins = [
         (fit, forward)
         for fit, _, forward in close
-        if _are_identical(fitter, fit.paths[index].theta, best.paths[index].theta)
+        if _are_identical(fitter, fit.paths[index], best.paths[index])
     ]
     return max(twins, key=lambda twin: twin[1])[0], len(twins) < len(close)
 
 
+def _direction(fitter: Fitter, path: PathFit) -> Theta:
+    """The manifold's own parameters. Over a band, a delay follows them."""
+    return path.theta[: len(fitter.codebook.panel.parameters)]
+
+
 def _placed(fitter: Fitter, fit: PathFit, view: FieldOfView | None) -> tuple[bool, float]:
     """Whether a path is in the field of view, and the cosine of its angle from boresight."""
-    path = fitter.codebook.panel.to_path(fit.theta, fit.covariance, 0.0, view)
+    theta = _direction(fitter, fit)
+    path = fitter.codebook.panel.to_path(theta, np.eye(len(theta)).ravel().tolist(), 0.0, view)
     az_deg, el_deg = path.az_deg or 0.0, path.el_deg or 0.0
     forward = math.cos(math.radians(az_deg)) * math.cos(math.radians(el_deg))
     return view is None or view.contains(az_deg, el_deg), forward
 
 
-def _are_identical(fitter: Fitter, theta: Theta, other: Theta) -> bool:
-    first, second = fitter.codebook.panel.vectors(np.array([theta, other]))
+def _are_identical(fitter: Fitter, path: PathFit, other: PathFit) -> bool:
+    thetas = np.array([_direction(fitter, each) for each in (path, other)])
+    first, second = fitter.codebook.panel.vectors(thetas)
     energies = np.vdot(first, first).real * np.vdot(second, second).real
     return bool(abs(np.vdot(first, second)) ** 2 > (1 - _IDENTICAL) * energies)

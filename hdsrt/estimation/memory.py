@@ -1,12 +1,11 @@
 """All that a stream carries from one slot to the next. It outlives a change of codebook."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from hdsrt.estimation.diagnosis.verdicts import Pace
-from hdsrt.estimation.results import Hint, Path
+from hdsrt.estimation.results import Path
 from hdsrt.model.arrays import Reals
 from hdsrt.model.manifold import Theta
 
@@ -38,20 +37,12 @@ class LearntNoise:
 
 
 @dataclass(slots=True)
-class BandMemory:
-    """A wideband stream's count of slots, and its latest diagnosis with the slot of that."""
-
-    slots: int = 0
-    hint: Hint | None = None
-    diagnosed_at: float = -math.inf
-
-
-@dataclass(slots=True)
 class StreamMemory:
     """One transmitter's stream.
 
     Attributes:
         seeds: the last slot's paths, from which the next one starts.
+        band_slots: how many slots of subcarriers have come, which paces the costly searches.
         poor_slots, doubtful_slots: the latest review of a poor fit, and of one that looked good.
         evidence: what weak slots have added up to; it starts anew under other beams.
         faint: the paths that it has confirmed for the tracker, which takes them away.
@@ -61,7 +52,7 @@ class StreamMemory:
     seeds: list[Theta] = field(default_factory=list)
     phases: LearntPhases = field(default_factory=LearntPhases)
     noise: LearntNoise = field(default_factory=LearntNoise)
-    band: BandMemory = field(default_factory=BandMemory)
+    band_slots: int = 0
     poor_slots: Pace = field(default_factory=Pace)
     doubtful_slots: Pace = field(default_factory=Pace)
     evidence: "Evidence | None" = None

@@ -53,6 +53,11 @@ REMEDIES: dict[Hint, Remedy] = {
         "A path lies beyond the directions that the array is known for",
         "measure the pattern further out, or check the positions and their unit",
     ),
+    "wideband": Remedy(
+        "The symbols are subcarriers of a wide band, whose beams squint",
+        "state carrier_hz, and subcarrier_hz in the order of the symbols, in the capture or the "
+        "codebook file",
+    ),
     "near_field": Remedy(
         "A source is so close that its wavefront is curved",
         "state carrier_hz and set {}",

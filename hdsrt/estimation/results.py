@@ -15,6 +15,7 @@ Hint = Literal[
     "chain_gain",
     "mirrored",
     "near_field",
+    "wideband",
     "grating_lobe",
     "out_of_view",
     "too_many_paths",

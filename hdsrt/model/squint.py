@@ -50,7 +50,7 @@ def squint_of(manifold: Manifold, band: Band) -> Squint:
     swing_turns = _reach_wavelengths(manifold) * width
 
     nodes, own = np.unique(ratios, return_inverse=True)
-    count = math.ceil(math.tau * swing_turns) + _SPARE_NODES
+    count = node_count(manifold, width)
     if len(nodes) <= count:
         basis = (np.arange(len(nodes))[:, None] == own).astype(np.float64)
     else:
@@ -64,6 +64,11 @@ def squint_of(manifold: Manifold, band: Band) -> Squint:
     return Squint(2 * swing_turns, nodes, basis, centres, sub_band)
 
 
+def node_count(manifold: Manifold, width: float) -> int:
+    """How many Chebyshev nodes serve a band of this width, as a share of the carrier."""
+    return math.ceil(math.tau * _reach_wavelengths(manifold) * width) + _SPARE_NODES
+
+
 def response_over(codebook: Codebook, band: Band, theta: Reals) -> Complexes:
     """``W^H a`` on every subcarrier: (paths, parameters) in, (rows, paths, subcarriers) out."""
     squint = squint_of(codebook.panel, band)
@@ -72,6 +77,7 @@ def response_over(codebook: Codebook, band: Band, theta: Reals) -> Complexes:
     return response
 
 
+@lru_cache(maxsize=8)
 def _reach_wavelengths(manifold: Manifold) -> float:
     """The longest way by which a wave meets an element sooner or later than the array's centre."""
     points = manifold.search_points()

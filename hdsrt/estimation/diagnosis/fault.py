@@ -17,12 +17,14 @@ class Rival(NamedTuple):
         unknowns: how many real numbers the fault was free to choose.
         manifold: the one that the explanation's thetas belong to.
         chains: those that are at fault, where the fault is only in some.
+        is_proven: whether the fault has tested this itself, in a way that a score cannot.
     """
 
     explanation: Explanation
     unknowns: int
     manifold: Describer
     chains: tuple[int, ...] = ()
+    is_proven: bool = False
 
 
 class Fault(Protocol):

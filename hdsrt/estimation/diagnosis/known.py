@@ -7,6 +7,8 @@ from hdsrt.estimation.diagnosis.gains import GainFault
 from hdsrt.estimation.diagnosis.mirror import MirrorFault
 from hdsrt.estimation.diagnosis.near import NearFieldFault
 from hdsrt.estimation.diagnosis.phases import phase_faults
+from hdsrt.estimation.diagnosis.smears import LEAST_COLUMNS, Smears
+from hdsrt.estimation.diagnosis.squint import SquintFault
 from hdsrt.estimation.engine import Observation
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.methods import Options
@@ -23,6 +25,8 @@ def known_faults(
     """
     fitter, codebook = joint.fitter, joint.fitter.codebook
     faults: list[Fault] = []
+    if fitter.snapshots >= LEAST_COLUMNS:
+        faults.append(SquintFault(Smears(codebook, options.field_of_view)))
     if isinstance(codebook.panel, PointArray):
         faults.append(NearFieldFault(fitter, codebook.panel, options))
     faults += phase_faults(joint, options.unknown_phase)

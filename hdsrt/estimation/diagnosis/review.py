@@ -22,6 +22,8 @@ from hdsrt.model.path import Path
 _MANY_RESTARTS, _FEW_RESTARTS = 48, 12
 # A fault that leaves only this share of what was unexplained settles the question.
 _SETTLES = 0.05
+# A path with a higher variance inflation has a neighbour within its main lobe.
+_CLOSE = 1.2
 
 
 class Reviewer:
@@ -91,12 +93,13 @@ class Reviewer:
         fitter, fit = self._fitter, explanation.fit
         if fitter.is_bad(explanation):
             return self._faults
-        # A fault leaves a trace along the signals, unless the search took it up with more paths.
+        # A fault leaves a trace along the signals, unless the search took it up with more paths,
+        # or ESPRIT with close neighbours.
         if not (explanation.searched and len(fit.paths) > 1):
             rows = observation.rank - len(fit.paths)
             most = explanation.noise * (rows + LEAST_TRACE * math.sqrt(rows)) * fitter.knows_noise
             for path in fit.paths:
-                if path.residual_along > most:
+                if path.residual_along > most or path.inflation > _CLOSE:
                     break
             else:
                 return ()
@@ -110,6 +113,8 @@ class Reviewer:
         paths = self._paths(observation, plain, fitter.codebook.panel)
         for fault in self._suspects(observation, plain, paths):
             rival = fault.retry(observation, plain)
+            if rival and rival.is_proven:
+                return fault.hint, rival
             if rival and is_real(fitter, observation, plain, rival):
                 real.append((fault.hint, rival))
                 leaves_noise = fitter.knows_noise and not rival.explanation.misfit

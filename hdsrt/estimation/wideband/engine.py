@@ -60,9 +60,9 @@ class BandEngine:
     """See ``Engine``, of which this has the part that needs no grid and no shift pair."""
 
     def __init__(self, codebook: Codebook, band: Band) -> None:
-        self._manifold, self._band = codebook.panel, band
+        self.manifold, self._band = codebook.panel, band
         self._combiner, self._squint = codebook.combiner, squint_of(codebook.panel, band)
-        parameters = self._manifold.parameters
+        parameters = self.manifold.parameters
         self._seen = np.array([True, *(each.is_seen for each in parameters)])
         resolutions = [each.resolution if each.is_seen else 0.0 for each in parameters]
         self._longest = LONGEST_STEP * np.array([*resolutions, 1.0])
@@ -197,7 +197,7 @@ class BandEngine:
     def _columns(self, whitening: Whitening, theta: Reals) -> Complexes:
         """At each node all responses, then all slopes by each parameter: (nodes, columns, rows)."""
         nodes, combiner = self._squint.nodes, self._combiner
-        vectors = self._manifold.vectors_and_slopes(theta[:, :-1], nodes[:, None], combiner.dtype)
+        vectors = self.manifold.vectors_and_slopes(theta[:, :-1], nodes[:, None], combiner.dtype)
         rows = whitening.apply(combiner @ vectors.reshape(-1, combiner.shape[1]).T)
         columns = rows.T.reshape(*vectors.shape[:3], -1) * self._seen[:, None, None, None]
         return columns.swapaxes(0, 1).reshape(len(nodes), -1, len(combiner))

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
 
+import numpy as np
 from scipy.special import betainccinv
 
 from hdsrt.estimation.detection import FALSE_REPORT, FALSE_TRIAL, thresholds
@@ -16,10 +17,12 @@ from hdsrt.estimation.wideband.aliases import grating_lobes
 from hdsrt.estimation.wideband.echoes import find_echoes, is_taper, ripple_among
 from hdsrt.estimation.wideband.engine import BAND_NOISE_FLOOR, BandEngine, is_free
 from hdsrt.estimation.wideband.search import BandSearch
+from hdsrt.model.arrays import Reals
 from hdsrt.model.band import Band
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel
 from hdsrt.model.manifold import Theta
+from hdsrt.model.squint import response_over
 from hdsrt.model.whitening import Whitening
 
 # A residual is searched at this many peaks of its delay profile at most, and at this many in a
@@ -89,19 +92,16 @@ class BandFitter(Fitter):
             explanation = deeper._replace(searched=True)
         return explanation
 
+    def likeness(self, observation: Observation, theta: Theta) -> tuple[Reals, Reals]:
+        response = response_over(self.codebook, self.band, np.array([theta]))[:, 0]
+        return self.search.likeness(observation.whitening.apply(response), observation.whitening)
+
     def rows_left(self, observation: Observation, fit: Fit) -> float:
         """A free path takes a whole row of the slot, and a specular one a single entry."""
         return observation.rank - sum(1 if is_free(p) else 1 / self.snapshots for p in fit.paths)
 
     def _build_engine(self, vectors: int, compiled: bool) -> BandEngine:  # type: ignore[override]
-        codebook, panel = self.codebook, self.codebook.panel
-        if not compiled:
-            return BandEngine(codebook, self.band)
-        from hdsrt.estimation.kernels.band_engine import CompiledBandEngine, PanelBandEngine
-
-        if isinstance(panel, Panel):
-            return PanelBandEngine(codebook, panel, self.band, vectors, self.whole)
-        return CompiledBandEngine(codebook, self.band, vectors)
+        return build_engine(self.codebook, self.band, self.whole, vectors, compiled)
 
     def _build_lobe_test(self) -> None:
         """It needs the narrowband grid."""
@@ -176,7 +176,9 @@ class BandFitter(Fitter):
                 kept = [path.theta for path in fit.paths if path is not weakest]
             elif ripple := ripple_among(echoes, fit.paths, self.snapshots):
                 others = [p for p in fit.paths if all(p is not echo.path for echo in ripple)]
-                kept = _freed(others, [echo.source for echo in ripple])
+                # The same ripple is on the other paths, which spares searching for their echoes.
+                uneven = [*(echo.source for echo in ripple), *self._uneven(observation, fit)]
+                kept = _freed(others, uneven)
             else:
                 break
             fit = self.engine.refine(observation, kept, steps, fit.phases)
@@ -203,6 +205,18 @@ class BandFitter(Fitter):
             and unevenness - fit.residual / observation.rank
             > _UNEVEN_BY_ERROR * path.residual_along
         ]
+
+
+def build_engine(
+    codebook: Codebook, band: Band, whole: Whitening, most_paths: int, compiled: bool
+) -> BandEngine:
+    if not compiled:
+        return BandEngine(codebook, band)
+    from hdsrt.estimation.kernels.band_engine import CompiledBandEngine, PanelBandEngine
+
+    if isinstance(codebook.panel, Panel):
+        return PanelBandEngine(codebook, codebook.panel, band, most_paths, whole)
+    return CompiledBandEngine(codebook, band, most_paths)
 
 
 @lru_cache(maxsize=1024)

@@ -5,16 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hdsrt.estimation.chain_noise import ChainNoise
 from hdsrt.estimation.detection import FALSE_REPORT
-from hdsrt.estimation.engine import Observation
+from hdsrt.estimation.engine import Fit, Observation
 from hdsrt.estimation.fitting import Explanation
-from hdsrt.estimation.memory import BandMemory, StreamMemory
+from hdsrt.estimation.grating import place_paths
+from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.methods import Options
-from hdsrt.estimation.results import Estimate, Hint, Route
+from hdsrt.estimation.results import Estimate, Route
 from hdsrt.estimation.wideband.engine import is_free
 from hdsrt.estimation.wideband.fitting import BandFitter
 from hdsrt.estimation.wideband.pilots import acquire_offsets
 from hdsrt.estimation.wideband.report import report_band
+from hdsrt.estimation.wideband.review import BandReviewer
 from hdsrt.model.arrays import Bools, Complexes
 from hdsrt.model.band import Band
 from hdsrt.model.layout import Layout
@@ -22,8 +25,8 @@ from hdsrt.model.manifold import Theta
 
 # A stream with free paths starts afresh after this many slots, in case they have become specular.
 _RETRY_SPECULAR_EVERY = 256
-# A deep search and a diagnosis each take several slots' time, so a stream gets them this seldom.
-_DEEP_SEARCH_EVERY, _DIAGNOSE_EVERY = 32, 500
+# A deep search takes several slots' time, so a stream gets one this seldom.
+_DEEP_SEARCH_EVERY = 32
 # With its own phase and timing, a pilot of noise adds about ln(2 cells) times the noise power to a
 # path's statistic. This much more for each pilot covers the scatter of their sum.
 _PILOT_SCATTER = 3.0
@@ -36,6 +39,8 @@ class WidebandMethod:
         self._options, self._streams, pilot = options, layout.streams, layout.pilot
         has_streams = pilot is not None and len(pilot) > 1
         self._fitter = BandFitter(layout.codebook, band, options, has_streams)
+        self._reviewer = BandReviewer(self._fitter, options, self._explain, self._aligned)
+        self._noise = ChainNoise(layout.codebook, self._explain, _residual_samples)
         self._undo_pilot = None
         if pilot is not None and not has_streams:
             self._undo_pilot = np.exp(-1j * np.angle(pilot[0])).astype(np.complex64)
@@ -50,49 +55,47 @@ class WidebandMethod:
         observation = fitter.observe(samples, present)
         if observation is None:
             return Estimate("no_signal")
-        seeds, stream = (memory.seeds, memory.band) if memory else ([], BandMemory())
-        if stream.slots % _RETRY_SPECULAR_EVERY == 0 and not fitter.has_streams:
+        seeds, slot = (memory.seeds, memory.band_slots) if memory else ([], 0)
+        if slot % _RETRY_SPECULAR_EVERY == 0 and not fitter.has_streams:
             seeds = [] if any(math.isnan(seed[-1]) for seed in seeds) else seeds
 
+        if memory and memory.noise.levels:
+            observation = self._noise.weighed(observation, memory.noise.levels)
         explanation = self._explain(observation, seeds)
-        if explanation.is_poor and seeds:  # A wrong start can end in a local minimum.
-            afresh = self._explain(observation, [])
-            explanation = afresh if afresh.misfit < explanation.misfit else explanation
+        if not explanation.is_even:
+            observation, explanation = self._noise.relearn(observation, explanation, memory)
         is_aligned = options.unknown_phase is None or explanation.fit.paths
-        if stream.slots % _DEEP_SEARCH_EVERY == 0 and is_aligned and not explanation.is_poor:
+        if slot % _DEEP_SEARCH_EVERY == 0 and is_aligned and not explanation.is_poor:
             explanation = fitter.deepened(observation, explanation)
+        doubt = None
+        if fitter.codebook.panel.has_rival_lobes:
+            view, is_followed = options.field_of_view, not explanation.searched
+            explanation, doubt = place_paths(fitter, observation, explanation, view, is_followed)
 
         route: Route = "search" if explanation.searched else "seeded"
         estimate = report_band(explanation, route, observation, fitter, self._streams, options)
-        if explanation.is_poor:
-            if stream.slots - stream.diagnosed_at >= _DIAGNOSE_EVERY:
-                stream.hint = self._diagnose(observation, explanation)
-                stream.diagnosed_at = stream.slots
-            estimate.hint = stream.hint
-        stream.slots += 1
+        verdict = self._reviewer.verdict(observation, explanation, memory)
+        # A source out of view can look like any fault, and a fault makes every lobe fit badly.
+        if hint := (verdict.hint if verdict and doubt != "out_of_view" else doubt):
+            estimate.status, estimate.hint = "poor_fit", hint
         if memory:
             ranked = sorted(explanation.fit.paths, key=lambda path: -path.energy)
-            memory.seeds = [] if explanation.is_poor else [path.theta for path in ranked]
+            memory.seeds = [] if explanation.is_poor or doubt else [path.theta for path in ranked]
+            memory.band_slots += 1
         return estimate
 
-    def _diagnose(self, observation: Observation, explanation: Explanation) -> Hint:
-        if explanation.misfit <= self._options.max_misfit:
-            return "too_few_rows"
-        if self._options.unknown_phase is None and min(observation.samples.shape[:2]) > 1:
-            aligned = self._aligned(observation, [])
-            if aligned and aligned.misfit < explanation.misfit / 2:
-                return "pilot_phase"
-        is_full = len(explanation.fit.paths) >= observation.most_paths
-        return "too_many_paths" if is_full else "unknown"
-
-    def _explain(self, observation: Observation, seeds: Sequence[Theta]) -> Explanation:
+    def _explain(self, observation: Observation, seeds: Sequence[Theta] = ()) -> Explanation:
         if self._options.unknown_phase is None:
-            return self._fitter.explain(observation, seeds)
+            explanation = self._fitter.explain(observation, seeds)
+            if explanation.is_poor and seeds:  # A wrong start can end in a local minimum.
+                afresh = self._fitter.explain(observation, [])
+                return afresh if afresh.misfit < explanation.misfit else explanation
+            return explanation
         found = self._aligned(observation, seeds) if seeds else None
         # Without a fit, the slot holds only noise, or a signal that nothing explains.
-        return found or self._aligned(observation, []) or self._fitter.assess(observation, [])
+        return found or self._aligned(observation) or self._fitter.assess(observation, [])
 
-    def _aligned(self, observation: Observation, seeds: Sequence[Theta]) -> Explanation | None:
+    def _aligned(self, observation: Observation, seeds: Sequence[Theta] = ()) -> Explanation | None:
         """Align the pilots on the strongest path, and explain the slot; None if that fails."""
         fitter, engine = self._fitter, self._fitter.engine
         if seeds:
@@ -116,3 +119,8 @@ class WidebandMethod:
         )
         is_real = strongest.glrt > max(by_chance * explanation.noise, strongest.residual_along)
         return explanation if is_real else None
+
+
+def _residual_samples(observation: Observation, fit: Fit) -> Complexes:
+    """What the chains delivered beside the paths."""
+    return observation.whitening.undo(fit.remainder.left).reshape(observation.samples.shape)

@@ -79,13 +79,17 @@ class BandSearch:
         """The best path near a delay, the energy that it explains, and all energy at that delay."""
         turned = phasors(delay * self._band.turns_per_cell, np.complex64)
         sums = left @ (turned[:, None] * self._members)
-        matches = self._beams.match(_unwhitened(sums.T, whitening)[:, None])[:, 0]
-        power = np.abs(self._shifts @ matches) ** 2 * self._weight_of(whitening)
+        power = self._power(sums, whitening)
         offset, cell = divmod(int(power.argmax()), power.shape[1])
         theta = [*self._beams.points[cell].tolist(), delay + self._offsets.item(offset)]
         at_delay = sums.sum(axis=1)
         subcarriers = len(turned)
         return theta, power.item(offset, cell) / subcarriers, _energy(at_delay) / subcarriers
+
+    def likeness(self, response: Complexes, whitening: Whitening) -> tuple[Reals, Reals]:
+        """The cells' points, and the share of one path's whitened response that each explains."""
+        power = self._power(response @ self._members, whitening).max(axis=0)
+        return self._beams.points, power / (response.shape[1] * _energy(response))
 
     def best_for_any_pilots(self, data: Complexes, whitening: Whitening) -> list[float]:
         """The strongest path's direction, whatever each pilot's phase and timing.
@@ -104,6 +108,12 @@ class BandSearch:
         best = np.argmax(heights**2 * self._weight_of(whitening))
         theta: list[float] = self._beams.points[best].tolist()
         return theta
+
+    def _power(self, sums: Complexes, whitening: Whitening) -> Reals:
+        """Sub-bands' sums, (rows, sub-bands), matched at each offset of delay and in each cell."""
+        matches = self._beams.match(_unwhitened(sums.T, whitening)[:, None])[:, 0]
+        power: Reals = np.abs(self._shifts @ matches) ** 2 * self._weight_of(whitening)
+        return power
 
     def _weight(self, whitening: Whitening) -> Reals:
         """One over the live rows' energy in each cell; 0 in a cell that is not searched."""

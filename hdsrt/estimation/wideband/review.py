@@ -1,0 +1,149 @@
+"""Asks of a wideband fit that is poor, or has close neighbours, whether a known fault made it."""
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from hdsrt.estimation.diagnosis.smears import LEAST_COLUMNS, Smears, centre_of, rows_of
+from hdsrt.estimation.diagnosis.verdicts import Verdict
+from hdsrt.estimation.engine import Fit, Observation, PathFit
+from hdsrt.estimation.fitting import Explanation
+from hdsrt.estimation.memory import StreamMemory
+from hdsrt.estimation.methods import Options
+from hdsrt.estimation.results import Hint
+from hdsrt.estimation.wideband.engine import BandEngine, is_free
+from hdsrt.estimation.wideband.fitting import BandFitter, build_engine
+from hdsrt.estimation.wideband.pilots import without_offsets
+from hdsrt.model.manifold import PointArray, Theta
+
+Explain = Callable[[Observation], Explanation | None]
+
+# Curvature puts a source's ghosts within this many beam widths of each other.
+_NEIGHBOURS = 2.5
+# A ghost carries its source's spectrum. At the edge of detection, noise makes up half of it.
+_SAME_SPECTRUM = 0.3
+# The curvatures from which a source's best start is chosen, as shares of the searched span.
+_CURVATURES = np.linspace(0, 1.25, 6)
+_STEPS = 8
+# A spherical wave may leave this share of what it should account for, as its uneven amplitude.
+_MOST_LEFT = 0.2
+# Curvature that leaves this share of the tolerated misfit can move a path by most of a degree.
+_ROUGH = 0.5
+
+
+class BandReviewer:
+    """``explain`` fits a slot afresh as declared, and ``align`` with each pilot's own offsets."""
+
+    def __init__(
+        self, fitter: BandFitter, options: Options, explain: Explain, align: Explain
+    ) -> None:
+        self._fitter, self._options, self._explain, self._align = fitter, options, explain, align
+        self._smears = Smears(fitter.codebook, options.field_of_view, fitter.band)
+        self._widths = [each.resolution for each in fitter.codebook.panel.parameters[:2]]
+
+    def verdict(
+        self, observation: Observation, explanation: Explanation, memory: StreamMemory | None
+    ) -> Verdict | None:
+        """Why the fit cannot be trusted; None if it can."""
+        fit = explanation.fit
+        if not (self._is_rough(explanation) or self._has_neighbours(fit)):
+            return None
+        if memory is None:
+            return self._review(observation, explanation)
+        pace = memory.poor_slots if explanation.is_poor else memory.doubtful_slots
+        if pace.is_due(fit.residual / fit.total, len(fit.paths)):
+            verdict = self._review(observation, explanation)
+            pace.note(verdict, fit.residual / fit.total, len(fit.paths))
+        return pace.verdict
+
+    def _is_rough(self, explanation: Explanation) -> bool:
+        return explanation.is_poor or explanation.misfit > _ROUGH * self._options.max_misfit
+
+    def _has_neighbours(self, fit: Fit) -> bool:
+        across, up = self._widths
+        return any(
+            math.hypot((a[0] - b[0]) / across, (a[1] - b[1]) / up) < _NEIGHBOURS
+            for a, b in itertools.combinations(fit.thetas, 2)
+        )
+
+    def _review(self, observation: Observation, explanation: Explanation) -> Verdict | None:
+        hint = None
+        if self._is_near(observation, explanation):
+            return Verdict("near_field")
+        if explanation.is_poor:
+            hint = self._cause(observation, explanation)
+        if hint in (None, "too_many_paths", "unknown") and self._is_smeared(
+            observation, explanation
+        ):
+            return Verdict("wideband")
+        return hint and Verdict(hint)
+
+    def _cause(self, observation: Observation, explanation: Explanation) -> Hint:
+        def mends(found: Explanation | None) -> bool:
+            return bool(found and not found.is_poor and found.misfit < explanation.misfit / 2)
+
+        if explanation.misfit <= self._options.max_misfit:
+            return "too_few_rows"
+        may_drift = self._options.unknown_phase is None and min(observation.samples.shape[:2]) > 1
+        if may_drift and mends(self._align(observation)):
+            return "pilot_phase"
+        if mends(self._explain(observation._replace(samples=observation.samples.conj()))):
+            return "mirrored"
+        is_full = len(explanation.fit.paths) >= observation.most_paths
+        return "too_many_paths" if is_full else "unknown"
+
+    def _is_smeared(self, observation: Observation, explanation: Explanation) -> bool:
+        """Whether the columns are at other frequencies than declared, as in the wrong order."""
+        fitter, fit = self._fitter, explanation.fit
+        if fitter.snapshots < LEAST_COLUMNS:
+            return False
+        data = without_offsets(fitter.engine.data(observation), fit.phases).astype(np.complex128)
+        return bool(self._smears.find(observation.whitening, data, fit.paths, explanation.noise))
+
+    def _is_near(self, observation: Observation, explanation: Explanation) -> bool:
+        """Whether one spherical wave does the work of each cluster of paths with one spectrum."""
+        if not isinstance(self._fitter.codebook.panel, PointArray):
+            return False
+        fit, sources = explanation.fit, self._sources(explanation.fit)
+        if not sources or (len(sources) == len(fit.paths) and not self._is_rough(explanation)):
+            return False
+        start = [self._curved(observation, fit, source) for source in sources]
+        near = self._near.refine(observation, start, _STEPS, fit.phases)
+        leaders = [source[0].theta for source in sources]
+        flat = self._fitter.engine.refine(observation, leaders, _STEPS, fit.phases)
+        # Curvature must account for the ghosts, and for half of what even they left.
+        left, left_by_flat = (each.residual / each.total for each in (near, flat))
+        reached = fit.residual / fit.total
+        reached -= explanation.misfit * (1 - reached) / 2
+        return left < min(reached + _MOST_LEFT * (left_by_flat - reached), left_by_flat)
+
+    def _sources(self, fit: Fit) -> list[list[PathFit]]:
+        heard = fit.remainder.heard / np.linalg.norm(fit.remainder.heard, axis=1, keepdims=True)
+        spectra = {id(path): spectrum for path, spectrum in zip(fit.paths, heard, strict=True)}
+        sources: list[list[PathFit]] = []
+        for row in rows_of(self._fitter.codebook.panel, fit.paths, _NEIGHBOURS):
+            while row:
+                own = spectra[id(row[0])]
+                is_same = [abs(np.vdot(own, spectra[id(p)])) ** 2 > _SAME_SPECTRUM for p in row[1:]]
+                sources.append([row[0], *itertools.compress(row[1:], is_same)])
+                row = [path for path, same in zip(row[1:], is_same, strict=True) if not same]
+        return sources
+
+    def _curved(self, observation: Observation, fit: Fit, source: list[PathFit]) -> Theta:
+        """A source's centre, with the curvature that explains most."""
+        direction = centre_of(self._fitter.codebook.panel, source).tolist()
+        delay = math.nan if any(map(is_free, source)) else source[0].theta[-1]
+        span = self._near.manifold.parameters[2].span
+        starts = ([*direction, curvature, delay] for curvature in _CURVATURES * span)
+        fits = (self._near.refine(observation, [start], 0, fit.phases) for start in starts)
+        return min(fits, key=lambda each: each.residual).thetas[0]
+
+    @cached_property
+    def _near(self) -> BandEngine:
+        fitter = self._fitter
+        codebook = fitter.codebook.in_near_field(fitter.band.carrier_hz)
+        most = max(self._options.max_paths, self._options.paths or 0)
+        return build_engine(codebook, fitter.band, fitter.whole, most, self._options.compiled)
