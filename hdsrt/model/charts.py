@@ -22,7 +22,7 @@ def resolution_of(spread: float) -> float:
 
     A filled aperture is ``sqrt(12)`` standard deviations long. A small one has no null at all.
     """
-    return 1 / max(math.sqrt(12) * spread, 1.0)
+    return 1 / max(math.sqrt(12) * float(spread), 1.0)
 
 
 @dataclass(frozen=True, eq=False)

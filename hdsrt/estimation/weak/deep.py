@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
+
 from hdsrt.estimation.detection import thresholds
 from hdsrt.estimation.engine import Fit, Observation
 from hdsrt.estimation.fitting import DEEP_SEARCH, Explanation, Fitter
+from hdsrt.model.arrays import Complexes
 
 # A path's eigenvalue leaves the noise's at an excess of ``sqrt(rows / snapshots)`` (Baik, Ben Arous
 # and Peche), and the ordinary search finds it surely from this multiple of that.
@@ -13,6 +16,8 @@ _SURELY_FOUND = 2.5
 _REFLECTION_DB = 12.0
 # Noise wins a trial in about this share of searches. A path must still pass the usual tests.
 _FALSE_PROPOSAL = 0.5
+# From this many snapshots per row, eigenvalues lie too close for a few steps of power iteration.
+_MANY_SNAPSHOTS = 4
 
 _WEAK = _SURELY_FOUND * 10 ** (_REFLECTION_DB / 10)
 
@@ -31,7 +36,7 @@ def deepened(fitter: Fitter, observation: Observation, explanation: Explanation)
         rows = observation.rank - len(fit.paths)
         # Vectors that span most of the rows would match every direction.
         count = max(min(DEEP_SEARCH, fitter.snapshots, rows // 4), 1)
-        theta, share = fitter.best_match(observation, fitter.engine.principal(fit, count).vectors)
+        theta, share = fitter.best_match(observation, _singular_vectors(fitter, fit, count))
         if share < thresholds(fitter.space, rows, count, _FALSE_PROPOSAL).of_residual:
             break
         deeper = fitter.explain(observation, [*fit.thetas, theta], fit.phases)
@@ -39,3 +44,13 @@ def deepened(fitter: Fitter, observation: Observation, explanation: Explanation)
             break
         explanation = deeper._replace(searched=True)
     return explanation
+
+
+def _singular_vectors(fitter: Fitter, fit: Fit, count: int) -> Complexes:
+    """The residual's first ``count``, (count, rows), each times its singular value."""
+    if fitter.snapshots < _MANY_SNAPSHOTS * fitter.codebook.rows:
+        return fitter.engine.principal(fit, count).vectors
+    residual = fitter.engine.residual(fit)
+    powers, vectors = np.linalg.eigh(residual @ residual.conj().T)
+    strongest: Complexes = (vectors * np.sqrt(powers.clip(0))).T[::-1][:count]
+    return strongest
