@@ -32,3 +32,5 @@ from .simulation.scenes import scene_at as scene_at
 from .transport.client import Subscriber as Subscriber
 from .transport.keys import ClientKeys as ClientKeys
 from .transport.wire import Update as Update
+
+__version__: str

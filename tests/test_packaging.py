@@ -95,6 +95,8 @@ def test_an_install_runs_the_demo(source, wheel, repository, compiled_kernels, t
     assert all(
         line.startswith(str(site)) for line in run(python, "-c", script, **away).splitlines()
     )
+    run(home / "bin/hdsrt", "init", "lab", "--template", "room", **away)
+    run(home / "bin/hdsrt", "check", "lab/hdsrt.toml", **away)
     output = run(home / "bin/hdsrt", "demo", "--slots", 20, "--json", "--view", **away)
     updates = [json.loads(line) for line in output.splitlines()]
     assert len(updates) == 20

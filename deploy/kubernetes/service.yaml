@@ -22,7 +22,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: service
-          image: hdsrt:0.1.0
+          image: hdsrt:0.2.0
           args: [serve, "/etc/hdsrt/rx$(INDEX).toml"]
           env:
             - name: INDEX

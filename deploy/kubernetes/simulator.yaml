@@ -20,7 +20,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: driver
-          image: hdsrt:0.1.0
+          image: hdsrt:0.2.0
           args: [drive, "/etc/hdsrt/rx$(INDEX).toml"]
           env:
             - name: INDEX

@@ -17,7 +17,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: view
-          image: hdsrt:0.1.0
+          image: hdsrt:0.2.0
           args:
             - view
             - --listen=0.0.0.0:8080

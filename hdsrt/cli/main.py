@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from hdsrt import __version__
 from hdsrt.cli import commands
 from hdsrt.errors import InputError, InputWarning
 from hdsrt.formats.inputs import guarding_inputs
@@ -16,9 +17,7 @@ from hdsrt.formats.inputs import guarding_inputs
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"hdsrt {version('hdsrt')}")
+        print(f"hdsrt {__version__}")
         raise typer.Exit
 
 
@@ -28,14 +27,17 @@ def _root(
         typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True),
     ] = False,
 ) -> None:
-    """Real-time direction of arrival for terahertz hybrid arrays. Start with `hdsrt demo`."""
+    """Real-time direction of arrival for terahertz hybrid arrays.
+
+    Start with `hdsrt demo`, then `hdsrt init DIR`.
+    """
 
 
 def build_app() -> typer.Typer:
     # Plain help: it keeps brackets such as [driver] intact, and prints in half the time.
     app = typer.Typer(
         no_args_is_help=True,
-        add_completion=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )

@@ -68,9 +68,20 @@ def write_codebook(
     subcarrier_hz: Reals | None = None,
 ) -> None:
     """Write MATLAB's format if the name ends in ``.mat``, and .npz otherwise."""
+    keys = codebook_keys(codebook, pilot, slot_s, carrier_hz, subcarrier_hz)
+    write_arrays(Path(path), keys, overwrite=overwrite)
+
+
+def codebook_keys(
+    codebook: Codebook,
+    pilot: Complexes | None,
+    slot_s: float | None,
+    carrier_hz: float | None,
+    subcarrier_hz: Reals | None,
+) -> dict[str, Any]:
     symbols = Layout.symbols if subcarrier_hz is None else np.size(subcarrier_hz)
     band = Layout(codebook, symbols, carrier_hz=carrier_hz, subcarrier_hz=subcarrier_hz).band
-    values = {
+    return {
         VERSION_KEY: VERSION if band is None else BAND_VERSION,
         **array_keys(codebook),
         "pilot": pilot,
@@ -78,7 +89,6 @@ def write_codebook(
         "carrier_hz": carrier_hz,
         "subcarrier_hz": subcarrier_hz,
     }
-    write_arrays(Path(path), values, overwrite=overwrite)
 
 
 def write_arrays(path: Path, values: dict[str, Any], *, overwrite: bool) -> None:

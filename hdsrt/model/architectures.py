@@ -11,7 +11,7 @@ from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel
 from hdsrt.model.manifold import Manifold
 
-Architecture = Literal["dynamic", "subarray", "full", "overlapping"]
+Architecture = Literal["dynamic", "subarray", "full", "overlapping", "digital"]
 REFERENCE_PANEL = Panel(32, 32)
 
 
@@ -37,7 +37,8 @@ def generate_codebook(
         architecture: which switches close. ``dynamic``: each with probability ``switch_share``,
             anew per pilot, every chain and subarray used. ``subarray``: chain q to subarray q.
             ``full``: all. ``overlapping``: a random ``switch_share`` of the subarrays on chain 0,
-            and the same pattern moved by q subarrays on chain q.
+            and the same pattern moved by q subarrays on chain q. ``digital``: chain q to element
+            q, with no phase shifter.
         shift_pair: give chains 0 and 1 the same weights, one subarray apart, which yields
             elevation in closed form. By default, wherever a dynamic codebook has room for it.
         phase_bits: resolution of the phase shifters; continuous by default.
@@ -51,6 +52,8 @@ def generate_codebook(
 
     rng = np.random.default_rng(seed)
     turns: Reals = rng.random((pilots, panel.elements, chains))
+    if architecture == "digital":
+        turns[:] = 0
     if phase_bits is not None:
         turns = quantise_turns(turns, phase_bits)
     if paired:
@@ -74,7 +77,7 @@ def _switches(
     architecture: Architecture, chains: int, share: float, paired: bool, rng: np.random.Generator
 ) -> Bools:
     """One pilot's closed switches, shape (subarrays, chains)."""
-    if architecture == "subarray":
+    if architecture in ("subarray", "digital"):
         return np.eye(chains, dtype=bool)
     if architecture == "full":
         return np.ones((chains, chains), dtype=bool)
@@ -124,6 +127,8 @@ def _check(
         raise InputError(f"unknown architecture {architecture!r}; choose from {known}")
     if not 1 <= chains <= panel.elements:
         raise InputError(f"chains must be from 1 to the {panel.elements} elements, not {chains}")
+    if architecture == "digital" and chains != panel.elements:
+        raise InputError(f"a digital array has a chain for each of its {panel.elements} elements")
     if pilots < 1:
         raise InputError(f"pilots must be at least 1, not {pilots}")
     if not 0 < switch_share <= 1:

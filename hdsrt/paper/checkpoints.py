@@ -2,11 +2,11 @@
 
 import hashlib
 import zipfile
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
+from hdsrt import __version__
 from hdsrt.formats.atomic import created
 from hdsrt.paper.trials import Batch, Outcome
 
@@ -20,7 +20,6 @@ class Checkpoints:
     def __init__(self, out: Path) -> None:
         self._folder = out / FOLDER
         self._folder.mkdir(parents=True, exist_ok=True)
-        self._release = version("hdsrt")
 
     def save(self, batch: Batch, outcome: Outcome) -> None:
         with created(self._path(batch), overwrite=True) as file:
@@ -36,5 +35,5 @@ class Checkpoints:
             return None
 
     def _path(self, batch: Batch) -> Path:
-        digest = hashlib.sha256(f"{self._release} {batch}".encode()).hexdigest()
+        digest = hashlib.sha256(f"{__version__} {batch}".encode()).hexdigest()
         return self._folder / f"v{FORMAT_VERSION}-{digest[:24]}.npz"

@@ -4,12 +4,12 @@ import gc
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import asdict, dataclass
-from importlib.metadata import version
 from threading import Event
 from time import monotonic_ns
 
 import structlog
 
+from hdsrt import __version__
 from hdsrt.config import Config
 from hdsrt.process.logs import LimitedLog
 from hdsrt.service.assembler import Assembler, capacity_for
@@ -52,7 +52,7 @@ def serve(
     array, table, layout = config.array.name, config.service, config.layout()
     log = structlog.get_logger(array=array)
     info = {
-        "version": version("hdsrt"),
+        "version": __version__,
         "codebook": layout.codebook.digest,
         "method": config.estimator.method,
     }

@@ -98,7 +98,7 @@ def test_everything_listens_on_loopback_by_default():
 
 
 def test_the_reference_config_shows_every_key_at_its_default():
-    text = (ROOT / "configs/reference.toml").read_text()
+    text = (ROOT / "hdsrt/templates/reference.toml").read_text()
     shown, default = parse_config(text), parse_config("")
     assert shown.layout().shape == default.layout().shape
     assert shown.layout().codebook.digest == default.layout().codebook.digest

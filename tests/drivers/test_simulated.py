@@ -5,7 +5,6 @@ from threading import Event
 import numpy as np
 import pytest
 
-from hdsrt.config import load_config
 from hdsrt.config.loading import parse_config
 from hdsrt.errors import InputError
 from hdsrt.estimation.scoring import errors_deg
@@ -93,13 +92,6 @@ def test_a_panel_of_128_by_128_works():
     response = radio.layout.codebook.response([31], [-17])
     rows = next(radio.slots(Event())).samples.reshape(16, 64)
     assert np.linalg.lstsq(response, rows)[1].sum() < 1e-5 * np.linalg.norm(rows) ** 2
-
-
-@pytest.mark.parametrize("name", ["simulated.toml", "simulated-faults.toml", "simulated-room.toml"])
-def test_the_example_configs_run(name):
-    slot = next(load_config(ROOT / "configs" / name).build_driver().slots(Event()))
-    assert slot.samples.shape == (12, 8, 64)
-    assert len(slot.true_deg) >= 2
 
 
 @pytest.mark.parametrize(

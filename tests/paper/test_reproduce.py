@@ -105,7 +105,7 @@ def test_bad_options_are_named(tmp_path, options, message):
 
 def test_the_first_release_s_trials_are_found_under_their_names(monkeypatch):
     """Another release's trials are redone on purpose, but no move of code may lose them."""
-    monkeypatch.setattr("hdsrt.paper.checkpoints.version", lambda _: "0.1.0")
+    monkeypatch.setattr("hdsrt.paper.checkpoints.__version__", "0.1.0")
     checkpoints = Checkpoints(ROOT / "tests" / "fixtures" / "v1" / "reproduce")
     outcome = checkpoints.load(Batch(FIGURES["fig6"].sweeps[0], 0, range(2)))
     assert outcome.bounds.flat[0] == pytest.approx(0.00577527)

@@ -126,6 +126,6 @@ def test_only_listed_keys_can_inject_or_listen(tmp_path):
 
 
 def test_check_sums_up_a_good_config():
-    result = run_hdsrt("check", ROOT / "configs/minimal.toml")
+    result = run_hdsrt("check", ROOT / "hdsrt/templates/hybrid.toml")
     assert result.returncode == 0
     assert "12 pilots, 8 chains, 64 symbols, every 1 ms" in result.stdout

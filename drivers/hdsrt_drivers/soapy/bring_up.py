@@ -30,7 +30,7 @@ def bring_up(
         raise InputError(
             f"the radio has {available} receive channels, but the array's {len(channels)} chains "
             f"need channel {max(channels)}; open more radios as one device, as "
-            "configs/usrp_two_x410.toml does, or use a codebook with fewer chains"
+            "the template usrp-two-x410 does, or use a codebook with fewer chains"
         )
     _select_sources(device, options)
     # Asked once for all channels, since SoapyUHD throws for those beyond its first board.

@@ -35,7 +35,10 @@ def command(
         Path | None, typer.Option(metavar="PNG", help="Draw the scaling suite's figures.")
     ] = None,
 ) -> None:
-    """Measure speed and accuracy on this machine, which should be otherwise idle."""
+    """Measure speed and accuracy on this machine.
+
+    It should be otherwise idle.
+    """
     suites = suites or DEFAULT_SUITES
     for suite in suites:
         if suite not in SUITES:

@@ -7,7 +7,10 @@ import typer
 def command(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML file.")],
 ) -> None:
-    """Check a config and the files that it names, without touching a port or a radio."""
+    """Check a config and the files that it names.
+
+    No port or radio is touched.
+    """
     from hdsrt.config import load_config
     from hdsrt.service.review import check_config, warnings_about
 

@@ -35,7 +35,7 @@ def command(
     chains: Annotated[int | None, Option(min=1, help="RF chains. [default: 8]")] = None,
     pilots: Annotated[int | None, Option(min=1, help="Beams per slot. [default: 12]")] = None,
     architecture: Annotated[
-        Literal["dynamic", "subarray", "full", "overlapping"] | None,
+        Literal["dynamic", "subarray", "full", "overlapping", "digital"] | None,
         Option(help="How chains reach subarrays. [default: dynamic]"),
     ] = None,
     switch_share: Annotated[
@@ -69,7 +69,7 @@ def command(
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace OUT if it exists.")] = False,
 ) -> None:
-    """Draw a codebook, export it for a front end, or import a lab's table."""
+    """Draw, export or import the weights of the beams."""
     from dataclasses import replace
 
     from hdsrt.formats.array_files import read_parts

@@ -38,9 +38,9 @@ def command(
         str, typer.Option(metavar="HOST:PORT", help="Where the service has /metrics.")
     ] = "127.0.0.1:*",
 ) -> None:
-    """Run a simulated array, the service and a subscriber, each in a process of its own.
+    """Run a simulated array, the service and a live table.
 
-    It needs no file, and takes free ports unless you fix them.
+    Each has a process of its own. It needs no file, and takes free ports unless you fix them.
     """
     with until_interrupted():
         from hdsrt.cli.demo.roles import Setting

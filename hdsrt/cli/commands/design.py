@@ -24,7 +24,7 @@ def command(
         float | None, Option(help="The symbols are subcarriers that fill a band this wide.")
     ] = None,
     architecture: Annotated[
-        str | None, Option(help="dynamic, subarray, full or overlapping.")
+        str | None, Option(help="dynamic, subarray, full, overlapping or digital.")
     ] = None,
     switch_share: Annotated[float | None, Option(help="The share of closed switches.")] = None,
     phase_bits: Annotated[int | None, Option(help="Resolution of the phase shifters.")] = None,
@@ -56,7 +56,10 @@ def command(
         str | None, Option(metavar="ADDRESS", help="A Dask scheduler for --best-of.")
     ] = None,
 ) -> None:
-    """Predict an array's accuracy and ambiguity, and choose its pilots and codebook."""
+    """Predict an array's accuracy, and choose its codebook.
+
+    It also tells how ambiguous the array is, and how many pilots it needs.
+    """
     from hdsrt.design import report
     from hdsrt.design.outputs import Outputs
     from hdsrt.design.plan import make_plan

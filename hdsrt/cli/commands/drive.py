@@ -13,7 +13,10 @@ def command(
         bool, typer.Option("--overwrite", help="Replace an existing recording.")
     ] = False,
 ) -> None:
-    """Run the config's driver, the simulator by default, and send its slots to the service."""
+    """Run a config's driver, which feeds the service.
+
+    Without a [driver] table, that is the simulator.
+    """
     from hdsrt.process.signals import StopSignals
 
     with StopSignals() as signals:

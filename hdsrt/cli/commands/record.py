@@ -16,7 +16,10 @@ def command(
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace a recording.")] = False,
 ) -> None:
-    """Record a driver's slots as SigMF, with no service. `drive --record` does it beside one."""
+    """Record a driver's slots as SigMF, with no service.
+
+    `drive --record` does it beside one.
+    """
     from hdsrt.process.signals import StopSignals
 
     with StopSignals() as signals:

@@ -22,9 +22,9 @@ def command(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
 ) -> None:
-    """Write the paper's figures as PNG and CSV, and time its methods.
+    """Redraw the paper's figures, and time its methods.
 
-    After Ctrl-C, the same command goes on where it stopped.
+    Each is written as PNG and CSV. After Ctrl-C, the same command goes on where it stopped.
     """
     from hdsrt.paper.reproduce import PARTS, reproduce
 

@@ -7,7 +7,10 @@ import typer
 def command(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML file.")],
 ) -> None:
-    """Run the service: observations in, angles and metrics out. It ends on SIGINT or SIGTERM."""
+    """Run the service: observations in, angles and metrics out.
+
+    It ends on SIGINT or SIGTERM.
+    """
     from hdsrt.process.signals import StopSignals
 
     with StopSignals() as signals:

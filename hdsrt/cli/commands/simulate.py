@@ -42,7 +42,10 @@ def command(
         typer.Option(min=0, max=100, help="Give each chain a delay within +- this, and a ripple."),
     ] = 0.0,
 ) -> None:
-    """Write the raw IQ that a radio would receive, for the replay driver or a flowgraph to play."""
+    """Write the raw IQ that a radio would receive.
+
+    The replay driver or a flowgraph can play it.
+    """
     import dataclasses
 
     import numpy as np

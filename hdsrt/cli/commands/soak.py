@@ -10,10 +10,10 @@ def command(
     rate: Annotated[float, typer.Option(min=1, max=1e5, help="Slots a second.")] = 1000,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
 ) -> None:
-    """Run simulator, service and a subscriber for long, on free loopback ports.
+    """Run simulator and service for long, and look for leaks.
 
-    Exits 1 unless every slot is accounted for and the service's memory grew by less than 5 MB
-    after the warm-up, which is the first fifth or the first minute.
+    It takes free loopback ports. It exits 1 unless every slot is accounted for and the service's
+    memory grew by less than 5 MB after the warm-up, which is the first fifth or the first minute.
     """
     import json
     import math

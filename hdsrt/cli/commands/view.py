@@ -13,7 +13,7 @@ def command(
     service_key: ServiceKey = None,
     secret_key: SecretKey = None,
 ) -> None:
-    """Serve a live web page of the services' angles, latency and chain health."""
+    """Serve a live web page of angles, latency and chain health."""
     from hdsrt.process.signals import StopSignals
 
     with StopSignals() as signals:

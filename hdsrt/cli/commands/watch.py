@@ -14,7 +14,10 @@ def command(
     service_key: ServiceKey = None,
     secret_key: SecretKey = None,
 ) -> None:
-    """Follow services in a live table. Into a pipe or file, print a line per array each second."""
+    """Follow services in a live table.
+
+    Into a pipe or file, print a line per array each second.
+    """
     with until_interrupted():
         import time
 

@@ -16,7 +16,10 @@ def command(
     amplitude: Annotated[float, typer.Option(help="The peak, as a share of full scale.")] = 0.7,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write the waveform that the transmitter must send in a loop, and print its timing."""
+    """Write the waveform that the transmitter must loop.
+
+    It also prints the waveform's timing.
+    """
     import itertools
 
     from hdsrt.formats.raw_iq import write_raw_iq

@@ -15,7 +15,7 @@ from tests.support.radio import take_slots
 EXAMPLES = ROOT / "examples" / "bursts"
 
 
-@pytest.mark.parametrize("name", ["soapy", "scpi", "phaser"])
+@pytest.mark.parametrize("name", ["soapy", "phaser"])
 def test_an_example_is_valid_and_building_it_touches_nothing(name):
     config = load_config(EXAMPLES / f"{name}.toml")
     assert config.build_driver().layout is config.layout()

@@ -18,7 +18,7 @@ from tests.support.service import toml
 
 
 class Instrument(socketserver.ThreadingTCPServer):
-    """Knows the commands of examples/bursts/scpi.toml. ``faults`` maps a fetch's number to one."""
+    """Knows the commands of the instrument template. ``faults`` maps a fetch's number to one."""
 
     daemon_threads = True
 
@@ -94,7 +94,7 @@ def instrument():
 
 def driver_for(instrument, driver=None, **scpi):
     """The shipped example, with this instrument's address for its own."""
-    tables = tomllib.loads((ROOT / "examples" / "bursts" / "scpi.toml").read_text())
+    tables = tomllib.loads((ROOT / "hdsrt/templates/instrument.toml").read_text())
     resource = f"TCPIP::127.0.0.1::{instrument.server_address[1]}::SOCKET"
     tables["array"]["slot_s"] = 1e-3
     tables["driver"] |= driver or {}

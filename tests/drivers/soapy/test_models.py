@@ -50,8 +50,8 @@ def gpio_source(tmp_path, monkeypatch):
 
 def shipped(name, tmp_path, **device):
     """The config as it is, but with the test device for SoapyUHD and without any address."""
-    load_config(ROOT / "configs" / name).build_driver()
-    tables = tomllib.loads((ROOT / "configs" / name).read_text())
+    load_config(ROOT / "hdsrt/templates" / name).build_driver()
+    tables = tomllib.loads((ROOT / "hdsrt/templates" / name).read_text())
     driver = tables["driver"]
     air = air_at(tmp_path, driver["sample_rate_hz"])
     arguments = re.sub(r"(\d+\.){3}\d+", "none", driver["device"].removeprefix("driver=uhd"))
@@ -68,7 +68,7 @@ def assert_finds(scene, config, slot):
 
 
 @pytest.mark.parametrize(
-    ("name", "model"), [("usrp_x440.toml", "x440"), ("usrp_two_x410.toml", "x410")]
+    ("name", "model"), [("usrp-x440.toml", "x440"), ("usrp-two-x410.toml", "x410")]
 )
 def test_a_shipped_config_gives_angles_also_after_a_power_cycle(tmp_path, gpio_source, name, model):
     device = {"model": model, "gpio_source": gpio_source, "faults": "vanish", "fault_every": 12}
@@ -87,7 +87,7 @@ def test_a_shipped_config_gives_angles_also_after_a_power_cycle(tmp_path, gpio_s
 
 def test_pins_that_are_not_connected_to_the_radio_are_reported(tmp_path, gpio_source):
     (tmp_path / "uhd.py").write_text("raise ImportError('built for another NumPy')")
-    config, _ = shipped("usrp_x440.toml", tmp_path, model="x440", gpio_source=gpio_source)
+    config, _ = shipped("usrp-x440.toml", tmp_path, model="x440", gpio_source=gpio_source)
     with capture_logs() as logs:
         take_slots(config.build_driver(), 1)
     assert [log["event"] for log in logs[:2]] == ["pins_not_routed", "pins_do_not_follow"]
