@@ -7,6 +7,13 @@ _LONGEST_SLEEP_S = 0.02
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 5.0
 
 
+def started(start_s: float | None) -> tuple[float, int]:
+    """The Unix time ``start_s``, or the present, by ``time.monotonic`` and ``time.time_ns``."""
+    now_s, now_ns = time.monotonic(), time.time_ns()
+    start_ns = now_ns if start_s is None else round(start_s * 1e9)
+    return now_s + (start_ns - now_ns) / 1e9, start_ns
+
+
 def sleep_until(due_s: float, stop: Event) -> None:
     """Sleep until ``time.monotonic()`` reaches ``due_s``, or ``stop`` is set."""
     # Not ``stop.wait``: a signal handler that sets the event while it holds its lock would hang.

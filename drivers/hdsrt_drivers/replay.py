@@ -6,20 +6,21 @@ from dataclasses import replace
 from pathlib import Path
 from threading import Event
 
-from hdsrt.driver.interface import Driver, DriverOptions, Slot
+from hdsrt.driver.hosts import PlayedOptions
+from hdsrt.driver.interface import Driver, Slot
 from hdsrt.errors import InputError
 from hdsrt.formats.capture import Capture, open_capture
 from hdsrt.formats.recording.raw import RawRecording
 from hdsrt.formats.recording.reader import RawSamplesError
 from hdsrt.frontend.frame import Frame, FrameSettings
 from hdsrt.model.layout import Layout
-from hdsrt_drivers.pacing import sleep_until
+from hdsrt_drivers.pacing import sleep_until, started
 
 # A longer pause between slots is a restart or a stepped clock, and not worth sitting through.
 LONGEST_PAUSE_S = 1.0
 
 
-class ReplayOptions(DriverOptions):
+class ReplayOptions(PlayedOptions):
     """The keys of ``[driver]`` for ``kind = "replay"``; docs/recording.md explains each."""
 
     file: Path
@@ -50,20 +51,23 @@ class ReplayDriver(Driver[ReplayOptions]):
         longest_ns = max(round(LONGEST_PAUSE_S * 1e9), 2 * slot_ns)
         start_s, start_ns, played_ns = 0.0, 0, 0
         last_ns = None
+        is_catching_up = self.options.paced and self.options.start_s is not None
         for slot in self._turns(stop):
             if last_ns is None:
-                start_s, start_ns = time.monotonic(), time.time_ns()
+                start_s, start_ns = started(self.options.start_s)
             else:
                 pause_ns = slot.t_ns - last_ns
                 played_ns += pause_ns if 0 <= pause_ns <= longest_ns else slot_ns
             last_ns = slot.t_ns
+            is_catching_up = is_catching_up and start_s + played_ns / 1e9 < time.monotonic()
             if self.options.paced:
                 sleep_until(start_s + played_ns / 1e9, stop)
             if stop.is_set():
                 return
             if self.options.restamp:
                 slot.t_ns = start_ns + played_ns
-            yield slot
+            if not is_catching_up:
+                yield slot
 
     def _turns(self, stop: Event) -> Iterator[Slot]:
         source = self._source

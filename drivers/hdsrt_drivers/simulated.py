@@ -1,5 +1,6 @@
 """A radio made of mathematics: moving paths, fresh noise and chosen faults, in real time."""
 
+import math
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +12,7 @@ from pydantic import Field, model_validator
 
 from hdsrt.control.proposal import Proposal
 from hdsrt.control.uptake import Uptake
+from hdsrt.driver.hosts import PlayedOptions
 from hdsrt.driver.interface import Driver, DriverOptions, Slot
 from hdsrt.formats.row_table import read_row_table
 from hdsrt.model.layout import Layout
@@ -19,7 +21,7 @@ from hdsrt.simulation.impairments import PERFECT, Impairments
 from hdsrt.simulation.motion import REFERENCE_PATHS, Motion, MovingPath, MovingPaths
 from hdsrt.simulation.stream import Simulation
 from hdsrt.simulation.turns import InTurn
-from hdsrt_drivers.pacing import sleep_until
+from hdsrt_drivers.pacing import sleep_until, started
 
 # How long slots wait for a slow reader before they are lost, as in a radio's receive buffer.
 BUFFER_S = 0.1
@@ -37,7 +39,7 @@ class PathListOptions(DriverOptions):
     near_field: bool = False
 
 
-class SimulatedOptions(DriverOptions):
+class SimulatedOptions(PlayedOptions):
     """The keys of ``[driver]`` for ``kind = "simulated"``; docs/simulator.md explains each."""
 
     snr_db: float = Field(10.0, ge=-100, le=100)
@@ -87,8 +89,10 @@ class SimulatedDriver(Driver[SimulatedOptions]):
         simulation, slot_s = self._simulation, self.layout.slot_s
         end = min(filter(None, (self.options.slots, simulation.slots)), default=None)
         simulation.scene(0)  # The first block is the slowest; the clock starts after it.
-        start_s, start_ns = time.monotonic(), time.time_ns()
+        start_s, start_ns = started(self.options.start_s)
         number, rng = 0, np.random.default_rng(self.options.seed)
+        if self.options.paced and self.options.start_s is not None:
+            number = max(math.ceil((time.monotonic() - start_s) / slot_s), 0)
         while end is None or number < end:
             source = None if self._turns is None else self._turns.source(number)
             simulation, beams = self._uptake.next_slot(source)

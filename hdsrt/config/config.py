@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from hdsrt.config.problems import Origin
 from hdsrt.config.tables import GENERATOR_KEYS, PANEL_KEYS, Tables
+from hdsrt.driver.hosts import SomeChains
 from hdsrt.driver.interface import Driver, DriverOptions, find_driver
 from hdsrt.errors import InputError, warn
 from hdsrt.formats.array_files import read_pattern, read_positions, stated_carrier_hz
@@ -50,6 +51,7 @@ class Config:
         self.beams = tables.beams
         self.service = tables.service
         self.driver = tables.driver
+        self.host = tables.host
         self.security = tables.security
         self.directory = directory
         self._origin = origin
@@ -113,14 +115,23 @@ class Config:
     def build_driver(self) -> Driver[Any]:
         """The driver. No hardware is touched yet."""
         driver_type, options, layout = self._driver_type(), self.driver_options(), self.layout()
+        chains, count = self.host.chains, layout.codebook.chains
+        with self.blame("host", "chains"):
+            if chains and (max(chains) >= count or len(set(chains)) < len(chains)):
+                raise InputError(f"write distinct chains from 0 to {count - 1}")
+            if chains and self.beams.adaptive:
+                raise InputError("hosts cannot change beams together; turn [beams] adaptive off")
         with self.blame("driver"):
-            return driver_type(layout, options, self.directory)
+            if chains is None:
+                return driver_type(layout, options, self.directory)
+            return SomeChains(driver_type, chains, layout, options, self.directory)
 
     def build_sender(self) -> Sender:
         """The driver's connection to the service."""
         layout, keys = self.layout(), self.driver_keys()
         with self.blame("service", "observations"):
-            return Sender(self.service.observations, self.array.name, layout, keys)
+            by_time = self.host.chains is not None
+            return Sender(self.service.observations, self.array.name, layout, keys, by_time)
 
     def build_recorder(self, stem: Path | str, overwrite: bool = False) -> "Recorder":
         """A recorder that stores all that is needed to get the service's angles again."""

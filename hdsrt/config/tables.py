@@ -182,6 +182,12 @@ class DriverTable(Table):
         return self.model_extra or {}
 
 
+class HostTable(Table):
+    chains: Annotated[tuple[Annotated[Integer, Field(ge=0)], ...], Field(min_length=1)] | None = (
+        None
+    )
+
+
 class SecurityTable(Table):
     service_secret: File | None = None
     allowed_drivers: tuple[File, ...] = ()
@@ -204,6 +210,7 @@ class Tables(Table):
     beams: BeamsTable = Field(default_factory=BeamsTable)
     service: ServiceTable = Field(default_factory=ServiceTable)
     driver: DriverTable = Field(default_factory=DriverTable)
+    host: HostTable = Field(default_factory=HostTable)
     security: SecurityTable = Field(default_factory=SecurityTable)
 
     @model_validator(mode="before")

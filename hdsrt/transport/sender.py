@@ -33,13 +33,21 @@ _DESCRIBE_EVERY = 100
 class Sender:
     """A PUSH socket that drops what the service cannot take now.
 
+    Args:
+        by_time: have the service join these slots with other hosts' by their times.
+
     Attributes:
         sent, unsent: how many slots left whole, and how many did not.
         proposals: what the service proposes, once ``follow_proposals`` has been called.
     """
 
     def __init__(
-        self, endpoint: str, array: str, layout: Layout, keys: ClientKeys | None = None
+        self,
+        endpoint: str,
+        array: str,
+        layout: Layout,
+        keys: ClientKeys | None = None,
+        by_time: bool = False,
     ) -> None:
         self.endpoint = endpoint
         self.sent = self.unsent = 0
@@ -47,7 +55,7 @@ class Sender:
         self._array, self._layout, self._keys = array, layout, keys
         self._described: dict[int | None, tuple[Proposal, int]] = {}
         self._shape = layout.shape
-        self._encoder = ObservationEncoder(array, layout)
+        self._encoder = ObservationEncoder(array, layout, by_time)
         self._log = LimitedLog(array)
         self._context = zmq.Context()
         self._socket = sockets.open_socket(self._context, zmq.PUSH, keys)
