@@ -53,10 +53,10 @@ class TableDesigner(Designer):
             )
         self._codes = table.codes
         self._rows = np.flatnonzero(np.isfinite(table.aim_deg).all(axis=1))
-        if len(self._rows) < len(self.cluster):
+        if len(self._rows) < len(self.cluster(1)):
             raise InputError(f"the table has {len(self._rows)} aimed rows, too few for a path")
         self._centres = shifters.manifold.theta(*table.aim_deg[self._rows].T)
-        pilots_per_aim = math.ceil(len(self.cluster) / shifters.depth)
+        pilots_per_aim = math.ceil(self.fewest_beams / shifters.depth)
         self.most_aims = len(self.aimed_pilots) // pilots_per_aim
 
     def design(self, aims: Reals) -> Beams:
@@ -64,7 +64,7 @@ class TableDesigner(Designer):
         nearest = self._rows[self.shifters.apart(aims, self._centres).argsort(axis=1)]
         for turn, pilot in enumerate(self.aimed_pilots if len(aims) else ()):
             rank, aim = divmod(turn, len(aims))
-            rows[pilot] = int(nearest[aim, rank % len(self.cluster)])
+            rows[pilot] = int(nearest[aim, rank % len(self.cluster(1))])
         return Beams(self._codes[rows], tuple(rows))
 
 
@@ -83,7 +83,7 @@ def build_table(shifters: Shifters, most_rows: int) -> RowTable:
             f"a table for this array needs {pilots + len(centres):,} rows or more, "
             f"not {most_rows:,}"
         )
-    # From row to row the chains swap beams, for the reason that ``FreeDesigner`` gives.
+    # From row to row the chains swap beams, so that a chain's error does not pass for an angle.
     aimed = [
         shifters.aim(points[(np.arange(chains) + row) % shifters.depth], row)
         for row, points in enumerate(shifters.around(centres, offsets), pilots)
