@@ -24,6 +24,7 @@ import numpy as np
 from hdsrt.frontend.frame import Frame
 from hdsrt.frontend.simulation import RadioFaults, converter_scale
 from hdsrt.frontend.waveform import waveform
+from hdsrt.model.codebook import Codebook
 from hdsrt.model.scene import Scene
 from hdsrt.model.whitening import Whitening
 
@@ -44,9 +45,10 @@ class Air:
     scenes: list[Scene]
     faults: RadioFaults
     hold: int = 1
+    table: Codebook | None = None  # The front end's rows, if it has more than the pilots.
 
     def __post_init__(self):
-        frame, scenes, codebook = self.frame, self.scenes, self.frame.layout.codebook
+        frame, scenes, codebook = self.frame, self.scenes, self.table or self.frame.layout.codebook
         scale = converter_scale(frame, max(scene.snr_db.max() for scene in scenes))
         sizes = len(scenes), codebook.pilots, codebook.chains, len(scenes[0].signal)
         sent = waveform(frame)
