@@ -37,6 +37,7 @@ class SearchSpace(NamedTuple):
     Attributes:
         cells: how many resolution cells it has, over the ``seen`` parameters that it can resolve.
         roughness: the manifold's own.
+        aimed_elements: where the beams are aimed, the array's real count of elements; else 0.
     """
 
     tries: float
@@ -45,6 +46,7 @@ class SearchSpace(NamedTuple):
     cells: float
     seen: int
     roughness: float = 0.0
+    aimed_elements: int = 0
 
     @classmethod
     def of(cls, manifold: Manifold) -> "SearchSpace":
@@ -67,7 +69,7 @@ class SearchSpace(NamedTuple):
         overlap, rank = float(np.vdot(gram, gram).real) - whitening.rank, whitening.rank
         if rank**2 >= _CONCENTRATED * self.elements * overlap:
             return self
-        return self._replace(elements=math.ceil(rank**2 / overlap))
+        return self._replace(elements=math.ceil(rank**2 / overlap), aimed_elements=self.elements)
 
     def with_cells(self, cells: float) -> "SearchSpace":
         """With one more parameter to search, whose span is this many times its resolution."""

@@ -68,6 +68,7 @@ class Explanation(NamedTuple):
     Attributes:
         is_quiet: whether the residual is plainly noise, which takes many snapshots to show.
         is_even: whether it also shows no sign that some chains are noisier than others.
+        aimed: the fitter's search space, if its beams are aimed.
     """
 
     fit: Fit
@@ -77,6 +78,7 @@ class Explanation(NamedTuple):
     searched: bool
     is_quiet: bool = False
     is_even: bool = False
+    aimed: SearchSpace | None = None
 
 
 class Fitter:
@@ -101,7 +103,7 @@ class Fitter:
         self.engine = self._build_engine(
             max(self._most + SPARE_PATHS, DEEP_SEARCH), options.compiled
         )
-        self.is_aimed = self.space.elements < codebook.panel.elements
+        self.is_aimed = bool(self.space.aimed_elements)
         self._lobes = self._build_lobe_test() if self.is_aimed else None
         # A dead chain or a lossy link repeats the same few patterns of missing rows.
         self._whitening_of = lru_cache(maxsize=64)(self._whiten_rows)
@@ -270,6 +272,7 @@ class Fitter:
         """Split the residual into noise and unexplained signal."""
         count, snapshots, (top, rest, _) = len(fit.paths), self.snapshots, principal
         rows = observation.rank - count
+        aimed = self.space if self.is_aimed else None
         doubtful = is_ambiguous(fit, self.space, observation.rank)
         noise = fit.residual / max(rows * snapshots - count, 1)
         edge = noise_edge(rows, snapshots)
@@ -277,7 +280,7 @@ class Fitter:
         if edge == 0 or top <= max(clear * edge * rest, NOISE_FLOOR * fit.total):
             is_quiet = snapshots >= _LEAST_EIGEN_SIZE and top <= _CLEAR_OF_EDGE * edge * rest
             is_even = edge == 0 or (is_quiet and top <= _EVEN * edge * rest)
-            return Explanation(fit, noise, 0.0, doubtful, searched, is_quiet, is_even)
+            return Explanation(fit, noise, 0.0, doubtful, searched, is_quiet, is_even, aimed)
         # An imperfect array leaves one singular vector per path; the noise is what lies below.
         taken = max(min(count, snapshots // 2, rows // 2), 1)
         if taken > 1:
@@ -286,7 +289,8 @@ class Fitter:
         unexplained = max(top - (rows + snapshots) * noise, 0.0)
         explained = max(fit.total - fit.residual, 0.0)
         misfit = unexplained / (unexplained + explained) if unexplained else 0.0
-        return Explanation(fit, noise, misfit, doubtful or misfit > self._max_misfit, searched)
+        is_poor = doubtful or misfit > self._max_misfit
+        return Explanation(fit, noise, misfit, is_poor, searched, aimed=aimed)
 
     def _observation(self, samples: Complexes, present: Bools | None) -> Observation:
         whole = self.whole

@@ -9,6 +9,7 @@ from hdsrt.estimation.engine import Observation
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.results import Estimate, Route, Status
+from hdsrt.estimation.significance import aimed_error
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.manifold import Theta
 from hdsrt.model.path import Path
@@ -57,12 +58,16 @@ def paths_of(
     # Beyond three deviations of noise, the residual along a path is its own calibration error.
     most_along = noise * (rows_left + 3 * sqrt(rows_left))
     paths = []
-    for theta, covariance, glrt, along, energy, _ in fit.paths:
+    for path in fit.paths:
+        theta, covariance, glrt, along, energy, _ = path
         # The share of the fitted signal that is not noise. The rest makes the Hessian too steep by
         # its inverse, and costs a weak path the same factor again over the bound.
         is_clear = glrt > (1 + _LEAST_REAL) * noise_in_glrt
         real = 1 - noise_in_glrt / glrt if is_clear else _LEAST_REAL
-        scale = (along / rows_left if along > most_along else noise) / real**2
+        disturbance = along / rows_left if along > most_along else noise
+        if along > most_along and explanation.aimed is not None:
+            disturbance = noise + aimed_error(path, fit, explanation.aimed, observation.rank, noise)
+        scale = disturbance / real**2
         snr_db = 10 * log10(real * energy / noise_in_glrt)
         scaled = [scale * entry for entry in covariance]
         paths.append(manifold.to_path(theta, scaled, snr_db, view))

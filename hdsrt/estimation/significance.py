@@ -14,6 +14,14 @@ _CLEAR_ARRAY_ERROR = 1.5
 _ALONE, _MOST_INFLATION = 1.5, 300.0
 # Two paths are resolved from this many standard deviations apart.
 _RESOLVED = 3
+# Beside an aimed path, a ghost of the array's error gains up to about half this many times the
+# error's power, since the real path moves aside for it.
+_BEYOND_AIMED_ERROR = 100.0
+# However many paths absorb an array's error, the searching rows keep about this share of it.
+_LEAST_SHOWN = 0.25
+# Most of what shows lies in a few dimensions, so it scatters as in Student's t distribution, and an
+# error over its own estimate has this much more variance.
+_FEW_DIMENSIONS = 1.5
 
 
 def insignificant(
@@ -41,17 +49,36 @@ def insignificant(
         # the fitted signal is noise too, and hides as much of the residual along it.
         above = path.glrt - by_chance
         along = path.residual_along * path.glrt / above if above > 0 else math.inf
-        least = of_residual_along
+        least, error = of_residual_along, 0.0
         if path.residual_along > _CLEAR_ARRAY_ERROR * noise * rows_left:
             # An array's error is the same in every slot, so a ghost that passed once would pass in
             # all of them and become a track. It therefore has to pass a much stricter test.
             least = thresholds(space, rows_left, snapshots, false_alarm**2).of_residual_along
-        beats_ghosts = above > least * (above + along) or above > beyond_ghosts
+            if space.aimed_elements:
+                error = aimed_error(path, fit, space, rank, noise)
+        floor = max(least * (above + along), _BEYOND_AIMED_ERROR * error)
+        beats_ghosts = above > floor or above > beyond_ghosts
 
-        is_own = path.inflation < _ALONE or _is_resolved(path, fit, space, noise)
+        is_own = path.inflation < _ALONE or _is_resolved(path, fit, space, noise + error)
         if not (beats_noise and beats_ghosts and is_own) or path.glrt < within_roughness:
             failing.append(path)
     return failing
+
+
+def aimed_error(path: PathFit, fit: Fit, space: SearchSpace, rank: int, noise: float) -> float:
+    """The noise power that would disturb a path as much as the elements' errors do.
+
+    Pilots that repeat a beam hear fresh noise, but the same error. A path's response b is repeated
+    about ``1 + |b|^2 / elements`` times, so that much of the error falls on it, and as much again
+    on its slopes. The fit absorbs those parts, and the residual along the path shows the rest.
+    """
+
+    def repeats(each: PathFit) -> float:
+        return 1 + each.glrt * each.inflation / (each.energy * space.aimed_elements)
+
+    shown = max(rank - repeats(path) - sum(map(repeats, fit.paths)), _LEAST_SHOWN * rank)
+    excess = max(path.residual_along - noise * (rank - len(fit.paths)), 0.0)
+    return _FEW_DIMENSIONS * repeats(path) * excess / shown
 
 
 def is_ambiguous(fit: Fit, space: SearchSpace, rank: int) -> bool:
