@@ -65,8 +65,13 @@ def report_band(
         noise = fit.residual / (fitter.rows_left(observation, fit) * subcarriers)
 
     # ``report`` allows for the noise of one amplitude for each column. A specular path has only
-    # one, so its statistic counts that many times.
-    paths = [p if is_free(p) else p._replace(glrt=p.glrt * subcarriers) for p in fit.paths]
+    # one, so its statistic counts that many times. Its product with the inflation stays as it is.
+    paths = [
+        p
+        if is_free(p)
+        else p._replace(glrt=p.glrt * subcarriers, inflation=p.inflation / subcarriers)
+        for p in fit.paths
+    ]
     if free := [k for k, path in enumerate(paths) if is_free(path)]:
         heard = fit.remainder.heard[free]
         weight = np.sum(np.abs(heard) ** 2, axis=1) / [paths[k].glrt for k in free]
