@@ -9,6 +9,7 @@ from .estimation.estimator import Estimator as Estimator
 from .estimation.results import Estimate as Estimate
 from .estimation.results import Path as Path
 from .estimation.results import Track as Track
+from .estimation.spectrum import Spectrum as Spectrum
 from .formats.capture import open_capture as open_capture
 from .formats.capture import read_codebook as read_codebook
 from .formats.capture import write_codebook as write_codebook

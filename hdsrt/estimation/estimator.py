@@ -12,6 +12,8 @@ from hdsrt.errors import InputError
 from hdsrt.estimation.angle_error import add_angle_errors
 from hdsrt.estimation.methods import MAX_MISFIT, Options, UnknownPhase, build_method, needs_powers
 from hdsrt.estimation.results import Estimate
+from hdsrt.estimation.spectrum import Spectrum
+from hdsrt.estimation.spectrum.scanner import Scanner
 from hdsrt.model.arrays import Bools, Complexes, Reals
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.directions import FieldOfView
@@ -119,9 +121,7 @@ class Estimator:
             InputError: a wrong shape, or NaN or infinity in a row that is present.
         """
         if present is not None:
-            present = np.asarray(present, dtype=bool)
-            if present.shape != self._shape[:2]:
-                raise InputError(f"present has shape {present.shape}, expected {self._shape[:2]}")
+            present = self._mask(present)
         memory = None if self._sources is None else self._sources.recall(source)
         if power_db is not None:
             estimate = self._power_method.solve_powers(self._readings(power_db), present)
@@ -136,6 +136,24 @@ class Estimator:
             add_angle_errors(estimate, manifold, stated_deg)
         return estimate
 
+    def spectrum(
+        self,
+        samples: ArrayLike | None = None,
+        *,
+        power_db: ArrayLike | None = None,
+        present: Bools | None = None,
+    ) -> Spectrum:
+        """The spatial spectrum of one slot, given as to ``estimate``. No stream is affected.
+
+        It covers the field of view. The first call builds its tables.
+        """
+        present = None if present is None else self._mask(present)
+        if power_db is not None:
+            return self._scanner.scan_powers(self._readings(power_db), present)
+        if samples is None:
+            raise InputError("a slot needs samples or power_db")
+        return self._scanner.scan(self._despread(samples), present)
+
     def with_codebook(self, codebook: Codebook) -> "Estimator":
         """An estimator for slots that the same array takes with other beams.
 
@@ -149,7 +167,8 @@ class Estimator:
                 f"{own.weights.shape}, not {codebook.weights.shape}"
             )
         other = copy.copy(self)
-        vars(other).pop("_power_method", None)
+        for cached in ("_power_method", "_scanner"):
+            vars(other).pop(cached, None)
         other._lay_out(replace(self.layout, codebook=codebook))
         return other
 
@@ -182,6 +201,16 @@ class Estimator:
         if isinstance(self._method, PowerMethod):
             return self._method
         return PowerMethod(self.layout.codebook, self.layout.streams, self._options)
+
+    @cached_property
+    def _scanner(self) -> Scanner:
+        return Scanner(self.layout, self._options)
+
+    def _mask(self, present: Bools) -> Bools:
+        present = np.asarray(present, dtype=bool)
+        if present.shape != self._shape[:2]:
+            raise InputError(f"present has shape {present.shape}, expected {self._shape[:2]}")
+        return present
 
     def _readings(self, power_db: ArrayLike) -> Reals:
         readings = np.asarray(power_db)
