@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import chdtri
 
+from hdsrt.estimation.detection import noise_edge
 from hdsrt.estimation.engine import Fit, Observation
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.memory import LearntNoise, StreamMemory
@@ -25,6 +26,8 @@ _FALSE_CHANGE = 1e-4
 _LEAST_LEFT = 4
 # With fewer rows for each path and for one more, a path that was missed would pass for noise.
 _ROWS_PER_PATH = 4
+# Noise under weights that were learnt from it stays below this multiple of the noise edge.
+_CLEAR_OF_EDGE = 1.4
 _SCORING_STEPS = 3
 # No row is taken to be quieter than this share of the mean, which keeps C_t definite.
 _QUIETEST = 1e-5
@@ -108,7 +111,10 @@ def learn_noise(
     levels = _likeliest_levels(noise, antennas, live)
     # A very noisy chain passes for a path at first, so split again under the new weights.
     whitening = Whitening.of_covariance(_covariance(antennas, levels), live)
-    return _likeliest_levels(_beside_paths(samples, whitening, taken), antennas, live)
+    noise = _beside_paths(samples, whitening, taken)
+    if _holds_a_signal(noise, whitening, taken):
+        return None
+    return _likeliest_levels(noise, antennas, live)
 
 
 def _covariance(antennas: Complexes, levels: Reals) -> Complexes:
@@ -124,6 +130,14 @@ def _beside_paths(samples: Complexes, whitening: Whitening, taken: int) -> Compl
         basis = np.linalg.qr(rows.conj().T @ np.linalg.qr(rows @ basis)[0])[0]
     left: Complexes = samples - samples @ basis @ basis.conj().T
     return left
+
+
+def _holds_a_signal(noise: Complexes, whitening: Whitening, taken: int) -> bool:
+    """Whether an eigenvalue stands out of it: then it is paths that were missed, and not noise."""
+    rows = (whitening.whiten @ noise)[whitening.live]
+    powers = np.linalg.svd(rows, compute_uv=False) ** 2
+    edge = noise_edge(len(rows) - taken, rows.shape[1] - taken)
+    return bool(powers[0] > _CLEAR_OF_EDGE * edge * powers[1:].sum())
 
 
 def _is_white(noise: Complexes, whitening: Whitening, snapshots: int) -> bool:

@@ -17,9 +17,12 @@ from hdsrt.estimation.signals import least_squares, live_rows
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.manifold import Theta
 from hdsrt.model.path import Path
+from hdsrt.model.whitening import Whitening
 
-# A chain with less than this share of the strongest one's gain is left out as deaf.
+# A chain with less than this share of the strongest one's gain is deaf.
 _DEAF = 0.1
+# No gain is taken to be less than this share, so that the samples can be divided by it.
+_LEAST_GAIN = 1e-3
 # Gains and paths are fitted in turn, this many times for each new path.
 _ALTERNATIONS = 2
 _STEPS = 4
@@ -60,16 +63,13 @@ class GainFault:
         for count in range(1, most + 1):
             for _ in range(_ALTERNATIONS + (count == 1)):
                 gains = self._gains(observation, thetas, gains)
-                hears = np.abs(gains) > _DEAF
-                samples = observation.samples / np.where(hears, gains, 1)[:, None].astype("c8")
-                present = observation.whitening.live & hears
-                corrected = fitter.observe(samples, present)
-                if corrected is None or corrected.most_paths < count:
-                    return best
+                corrected = _corrected(observation, gains)
                 fit = engine.refine(corrected, thetas, _STEPS, free_phases)
                 thetas = fit.thetas
             found = fitter.judge(corrected, fit)
-            deaf = np.flatnonzero(observation.whitening.live.any(axis=0) & ~hears).tolist()
+            deaf = np.flatnonzero(
+                observation.whitening.live.any(axis=0) & (np.abs(gains) < _DEAF)
+            ).tolist()
             rival = Rival(found, 2 * (chains - 1), fitter.codebook.panel, tuple(deaf))
             if not best or score(fitter, observation, found) < score(fitter, observation, best[0]):
                 best = rival
@@ -106,3 +106,15 @@ class GainFault:
         energy = np.vecdot(model, model).real.reshape(live.shape).sum(axis=0)
         fitted: Complexes = match / np.where(energy > 0, energy, 1)
         return fitted / (np.abs(fitted).max() or 1.0)
+
+
+def _corrected(observation: Observation, gains: Complexes) -> Observation:
+    """The slot with the gains divided out, and each row weighed as before.
+
+    Its residual can then be compared with the plain fit's, and a deaf chain's noise stays small.
+    """
+    moduli, old = np.maximum(np.abs(gains), _LEAST_GAIN), observation.whitening
+    divisors = (moduli * np.exp(1j * np.angle(gains))).astype(np.complex64)
+    samples = live_rows(observation).reshape(observation.samples.shape) / divisors[:, None]
+    whitening = Whitening(old.whiten * moduli, old.colour / moduli[:, None], old.live)
+    return observation._replace(samples=samples, whitening=whitening, has_chain_noise=True)

@@ -25,11 +25,13 @@ class Pace:
     """Spaces out reviews, which take several slots' time. The latest verdict holds in between.
 
     Attributes:
+        ghost_share: paths with no more than this share of a slot are a harmless fault's ghosts.
         age: doubtful slots since that verdict.
         left, paths: the least and most unexplained energy, and paths, of the slots that got it.
     """
 
     verdict: Verdict | None = None
+    ghost_share: float = 0.0
     age: int = 0
     interval: int = 0
     left: tuple[float, float] = (math.inf, 0.0)

@@ -136,6 +136,8 @@ class JointFitter:
             return None
         # Free phases fit a part of anything: of noise, and of a path in another direction.
         best = max(fit.paths, key=lambda path: path.glrt)
-        least = phased_threshold(fitter.space, observation.rank, fitter.snapshots, len(groups))
+        others = len(fit.paths) - 1  # Each has a row's amplitudes, and its direction.
+        rows = observation.rank - others - others * fitter.space.seen // (2 * fitter.snapshots)
+        least = phased_threshold(fitter.space, max(rows, 2), fitter.snapshots, len(groups))
         is_real = best.glrt > max(least * (best.glrt + fit.residual), best.residual_along)
         return explanation if is_real or unknown is None else None
