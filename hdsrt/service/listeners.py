@@ -27,7 +27,7 @@ _EVENTS: dict[int, PeerEvent] = {
 
 
 class Listeners:
-    """The PULL socket ``observations`` and the PUB socket ``updates``, both yet to be bound."""
+    """The PULL socket ``observations`` and the XPUB socket ``updates``, both yet to be bound."""
 
     def __init__(self, layout: Layout, keys: ServiceKeys | None) -> None:
         self._context = zmq.Context()
@@ -39,7 +39,7 @@ class Listeners:
         self.observations.maxmsgsize = self.most_message_bytes
         self.observations.rcvhwm = max(2, QUEUE_BYTES_PER_DRIVER // self.most_message_bytes)
         self.observations.rcvbuf = _KERNEL_BYTES
-        self.updates = sockets.open_socket(self._context, zmq.PUB)
+        self.updates = sockets.open_socket(self._context, zmq.XPUB)
         self.updates.maxmsgsize = _MOST_SUBSCRIPTION_BYTES
         self.updates.sndhwm = UPDATES_PER_SUBSCRIBER
         self.updates.sndbuf = 1 << 16

@@ -5,7 +5,7 @@ from hdsrt.estimation.results import Estimate
 from hdsrt.process.logs import LimitedLog
 from hdsrt.service.buffers import SlotBuffer
 from hdsrt.service.ledger import Ledger
-from hdsrt.transport import sockets
+from hdsrt.service.outlet import Outlet
 from hdsrt.transport.wire import encode_proposal
 
 REPEAT_EVERY_NS = 1_000_000_000
@@ -15,11 +15,11 @@ class Proposer:
     """Runs in the pipeline's thread. The loop's slow work, building estimators, does not."""
 
     def __init__(
-        self, array: str, loop: BeamLoop, socket: sockets.Socket, ledger: Ledger, log: LimitedLog
+        self, array: str, loop: BeamLoop, outlet: Outlet, ledger: Ledger, log: LimitedLog
     ) -> None:
         self.loop = loop
         self._array = array
-        self._socket = socket
+        self._outlet = outlet
         self._ledger = ledger
         self._log = log
         self._repeat_ns = 0
@@ -36,7 +36,7 @@ class Proposer:
         if now_ns >= self._repeat_ns:
             self._repeat_ns = now_ns + REPEAT_EVERY_NS
             for proposal in self.loop.newest.values():
-                self._socket.send(encode_proposal(self._array, proposal))
+                self._outlet.send(encode_proposal(self._array, proposal))
         self._send_finished()
 
     def _send_finished(self) -> None:
@@ -47,4 +47,4 @@ class Proposer:
             return
         if proposal is not None:
             self._ledger.proposals += 1
-            self._socket.send(encode_proposal(self._array, proposal))
+            self._outlet.send(encode_proposal(self._array, proposal))

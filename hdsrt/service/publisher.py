@@ -14,8 +14,9 @@ from hdsrt.process.logs import LimitedLog
 from hdsrt.service.assembler import Assembler
 from hdsrt.service.buffers import SlotBuffer
 from hdsrt.service.ledger import Ledger
+from hdsrt.service.outlet import Outlet
 from hdsrt.service.proposer import Proposer
-from hdsrt.transport import sockets
+from hdsrt.service.spectra import Spectra
 from hdsrt.transport.wire import Latency, Update, encode_update
 
 _POWER_EVERY_NS = 100_000_000  # Chain powers are for people to read, and cost a pass over the slot.
@@ -27,7 +28,8 @@ class Publisher:
         array: str,
         bank: EstimatorBank,
         proposer: Proposer | None,
-        socket: sockets.Socket,
+        spectra: Spectra,
+        outlet: Outlet,
         assembler: Assembler,
         ledger: Ledger,
         log: LimitedLog,
@@ -35,7 +37,8 @@ class Publisher:
         self._array = array
         self._bank, self._estimator = bank, bank.configured
         self._proposer = proposer
-        self._socket = socket
+        self._spectra = spectra
+        self._outlet = outlet
         self._assembler = assembler
         self._ledger = ledger
         self._log = log
@@ -82,10 +85,12 @@ class Publisher:
         self._failed = False
         # Counted first, so that whoever has seen an update finds it in the metrics.
         self._assembler.finish(slot, estimate.status)
-        self._socket.send(frame)
+        self._outlet.send(frame)
         self._account(slot, estimate, latency, estimated_ns)
         if self._proposer is not None:
             self._proposer.follow(slot, estimate)
+        if self._spectra.is_due:
+            self._spectra.take(slot, present, self._bank.estimator_for(slot.beams))
 
     def _reject_beams(self, slot: SlotBuffer) -> None:
         self._ledger.rejected["beams"] += slot.messages

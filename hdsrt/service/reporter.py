@@ -1,11 +1,13 @@
-"""What the service does between slots: the status message, and the news of its connections."""
+"""What the service does between slots: the status message, spectra, and news of connections."""
 
 import time
 
 from hdsrt.process.logs import LimitedLog
 from hdsrt.service.ledger import Ledger
 from hdsrt.service.listeners import Listeners
+from hdsrt.service.outlet import Outlet
 from hdsrt.service.pages import Pages
+from hdsrt.service.spectra import Spectra
 from hdsrt.transport.wire import ServiceStatus, encode_status
 from hdsrt.transport.wire.status import State
 
@@ -21,6 +23,8 @@ class Reporter:
         array: str,
         slot_s: float,
         listeners: Listeners,
+        outlet: Outlet,
+        spectra: Spectra,
         ledger: Ledger,
         pages: Pages,
         log: LimitedLog,
@@ -28,6 +32,8 @@ class Reporter:
         self._array = array
         self._silent_after_ns = max(STATUS_EVERY_NS, int(2 * slot_s * 1e9))
         self._listeners = listeners
+        self._outlet = outlet
+        self._spectra = spectra
         self._ledger = ledger
         self._pages = pages
         self._log = log
@@ -40,6 +46,7 @@ class Reporter:
         self._pages.beat_s, self._pages.ready = now_ns / 1e9, True
         self._note_connections()
         self._note_renumbering()
+        self._spectra.tick(now_ns)
         if now_ns >= self._status_due_ns:
             self._status_due_ns = now_ns + STATUS_EVERY_NS
             self._note_losses()
@@ -67,7 +74,7 @@ class Reporter:
             beam_state=ledger.beam_state or "",
             beam_delay_s=ledger.beam_delay_s,
         )
-        self._listeners.updates.send(encode_status(status))
+        self._outlet.send(encode_status(status))
 
     def _update_state(self, now_ns: int) -> State:
         ledger, earlier = self._ledger, self._state

@@ -18,12 +18,14 @@ from hdsrt.service.intake import Intake
 from hdsrt.service.ledger import Ledger
 from hdsrt.service.listeners import Listeners, try_endpoint
 from hdsrt.service.metrics import Metrics
+from hdsrt.service.outlet import Outlet
 from hdsrt.service.pages import Pages
 from hdsrt.service.pipeline import Pipeline
 from hdsrt.service.proposer import Proposer
 from hdsrt.service.publisher import Publisher
 from hdsrt.service.reporter import Reporter
 from hdsrt.service.review import warnings_about
+from hdsrt.service.spectra import Spectra
 from hdsrt.transport import sockets
 from hdsrt.transport.http import PageServer
 from hdsrt.transport.wire import ObservationDecoder
@@ -61,8 +63,8 @@ def serve(
     keys = config.service_keys()
     with config.blame("service", "metrics"):
         web = PageServer(table.metrics, pages.answer)
-    # The worker's thread starts with the first adaptive beams, if there are any.
-    with web, Listeners(layout, keys) as listeners, ThreadPoolExecutor(1, "beams") as worker:
+    # Adaptive beams and spectra each have at most one job, and a thread starts only when needed.
+    with web, Listeners(layout, keys) as listeners, ThreadPoolExecutor(2, "worker") as worker:
         with config.blame("service", "updates"):
             updates = sockets.bind(listeners.updates, table.updates)
         # A busy port is reported now, but bound only once warm, or slots would age in the socket.
@@ -90,15 +92,17 @@ def _build_pipeline(
     bank.configured.warm()
     log = LimitedLog(array)
     loop = build_loop(config, bank, worker.submit)
-    proposer = None if loop is None else Proposer(array, loop, listeners.updates, ledger, log)
+    outlet = Outlet(listeners.updates, array)
+    proposer = None if loop is None else Proposer(array, loop, outlet, ledger, log)
+    spectra = Spectra(array, outlet, worker, log)
     decoder = ObservationDecoder(array, layout)
     deadline_s = table.deadline_s or max(DEADLINE_S, 2 * layout.slot_s)
     assembler = Assembler(layout, ledger, int(deadline_s * 1e9), capacity_for(layout))
     return Pipeline(
         Intake(listeners.observations, decoder, assembler, bank, ledger, log),
         assembler,
-        Publisher(array, bank, proposer, listeners.updates, assembler, ledger, log),
-        Reporter(array, layout.slot_s, listeners, ledger, pages, log),
+        Publisher(array, bank, proposer, spectra, outlet, assembler, ledger, log),
+        Reporter(array, layout.slot_s, listeners, outlet, spectra, ledger, pages, log),
         backlog_ns=int(table.backlog_s * 1e9),
         proposer=proposer,
     )

@@ -16,11 +16,14 @@ from hdsrt.transport.inbox import FRESH_S, ArrivalClock, Inbox
 from hdsrt.transport.keys import ClientKeys
 from hdsrt.transport.sockets import UPDATES, open_socket
 from hdsrt.transport.wire import (
+    SPECTRUM_TOPIC,
     STATUS_TOPIC,
     UPDATE_TOPIC,
     ServiceStatus,
+    SpectrumMessage,
     Update,
     WireError,
+    decode_spectrum,
     decode_status,
     decode_update,
 )
@@ -42,6 +45,7 @@ class Feed:
         status: the last status message, and ``status_s`` when it came.
         unreadable: how many messages were skipped because they could not be decoded.
         sources: for each transmitter that this run has named, its last update and when that came.
+        spectrum: the last spectrum, while it is asked for.
     """
 
     endpoint: str
@@ -51,6 +55,7 @@ class Feed:
     status_s: float = -math.inf
     unreadable: int = 0
     sources: dict[int, tuple[Update, float]] = field(default_factory=dict)
+    spectrum: SpectrumMessage | None = None
     _drivers_clock: ArrivalClock = field(default_factory=ArrivalClock, repr=False, compare=False)
     _services_clock: ArrivalClock = field(default_factory=ArrivalClock, repr=False, compare=False)
 
@@ -75,6 +80,9 @@ class Feed:
     def note(self, frame: bytes, earliest_s: float) -> Update | None:
         """Take in a frame that came after ``earliest_s``, and return it if it is an update."""
         try:
+            if frame.startswith(SPECTRUM_TOPIC):
+                self.spectrum = decode_spectrum(frame)
+                return None
             if not frame.startswith(UPDATE_TOPIC):
                 self.status = decode_status(frame)
                 self.status_s = self._services_clock.arrived_s(self.status.t_ns, earliest_s)
@@ -125,7 +133,9 @@ class Subscriber:
             raise InputError("a subscriber needs at least one endpoint")
         self.feeds = tuple(map(Feed, distinct))
         self._context = zmq.Context()
+        self._keys = keys
         self._poller = zmq.Poller()
+        self._spectra: dict[int, Inbox] = {}
         self._feed_of: dict[Inbox, Feed] = {}
         self._readable: deque[Inbox] = deque()
         # A conflating socket holds one message, so a status must not share it with the updates.
@@ -135,9 +145,7 @@ class Subscriber:
         try:
             for feed in self.feeds:
                 for group in groups:
-                    socket = open_socket(self._context, zmq.SUB, keys)
-                    self._feed_of[Inbox(socket, feed.endpoint, group, newest_only)] = feed
-                    self._poller.register(socket, zmq.POLLIN)
+                    self._open_inbox(feed, group, newest_only)
         except BaseException:
             self.close()
             raise
@@ -198,6 +206,16 @@ class Subscriber:
             raise InputError(f"array {update.array!r} has tracking off, so nothing to predict")
         return extrapolate(update.tracks, (t_ns - update.t_ns) / 1e9)
 
+    def ask_for_spectra(self, feed: int = 0, wanted: bool = True) -> None:
+        """Keep ``feeds[feed].spectrum`` fresh, or stop. A service computes it only while asked."""
+        if wanted and feed not in self._spectra:
+            self._spectra[feed] = self._open_inbox(self.feeds[feed], [SPECTRUM_TOPIC], True)
+        elif not wanted and (inbox := self._spectra.pop(feed, None)):
+            self._readable = deque(each for each in self._readable if each is not inbox)
+            self._poller.unregister(inbox.socket)
+            inbox.socket.close()
+            self._feed_of.pop(inbox).spectrum = None
+
     def close(self) -> None:
         self._context.destroy()
 
@@ -206,6 +224,13 @@ class Subscriber:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _open_inbox(self, feed: Feed, topics: list[bytes], newest_only: bool) -> Inbox:
+        socket = open_socket(self._context, zmq.SUB, self._keys)
+        inbox = Inbox(socket, feed.endpoint, topics, newest_only)
+        self._feed_of[inbox] = feed
+        self._poller.register(socket, zmq.POLLIN)
+        return inbox
 
     def _poll(self, timeout_s: float) -> None:
         ready = dict(self._poller.poll(math.ceil(timeout_s * 1e3)))
