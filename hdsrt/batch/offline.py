@@ -17,6 +17,7 @@ from hdsrt.batch.parallel import local_cores, ordered_map
 from hdsrt.control.bank import EstimatorBank
 from hdsrt.errors import InputError
 from hdsrt.estimation.estimator import Estimator
+from hdsrt.estimation.methods import Options
 from hdsrt.formats.calibration import Corrections
 from hdsrt.formats.stored import Capture, StoredSlot
 from hdsrt.model.arrays import Reals
@@ -42,6 +43,7 @@ class Settings:
     method: str = "imrd-music"
     track: bool = False
     bias_correction: bool = True
+    max_paths: int = Options.max_paths
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,8 @@ class _Runner:
             bias_correction=settings.bias_correction,
             max_misfit=corrections.max_misfit,
             near_field=corrections.near_field,
+            mirrored=corrections.mirrored,
+            max_paths=settings.max_paths,
         )
         self._estimator.warm()
         self._bank = EstimatorBank(self._estimator, layout, corrections.apply)

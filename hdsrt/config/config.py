@@ -21,6 +21,7 @@ from hdsrt.formats.limits import check_codebook_size, check_pilot_size, check_sl
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
+from hdsrt.model.mirroring import mirrored_chains
 from hdsrt.model.pilots import orthogonal_pilots
 from hdsrt.model.positions import Positions
 from hdsrt.transport.keys import (
@@ -72,6 +73,13 @@ class Config:
         with self.blame("array", "calibration"):
             return read_calibration(self.array.calibration, chains)
 
+    def mirrored_chains(self) -> tuple[int, ...]:
+        if not self.estimator.mirrored:
+            return ()
+        chains = self.layout().codebook.chains
+        with self.blame("estimator", "mirrored"):
+            return mirrored_chains(self.estimator.mirrored, chains)
+
     def corrections(self) -> Corrections:
         """What the estimator is told of the hardware beyond its raw weights."""
         calibration, field_of_view = self.calibration(), self.estimator.field_of_view
@@ -81,6 +89,7 @@ class Config:
             max_misfit=self.estimator.max_misfit,
             angle_error_deg=self.array.angle_error_deg,
             near_field=self.estimator.near_field,
+            mirrored=self.mirrored_chains(),
         )
         if calibration is not None:
             with self.blame("array", "calibration"):

@@ -136,6 +136,7 @@ class EstimatorTable(Table):
     max_paths: Annotated[Count, Field(le=MOST_PATHS)] = 8
     max_misfit: Annotated[Number, Field(gt=0, lt=1)] = MAX_MISFIT
     near_field: bool = False
+    mirrored: bool | tuple[Integer, ...] = False
     bias_correction: bool = True
     compiled: bool = True
 
@@ -145,6 +146,15 @@ class EstimatorTable(Table):
         if str(paths) not in ("auto", *map(str, range(1, MOST_PATHS + 1))):
             raise ValueError(f'write "auto" or an integer from 1 to {MOST_PATHS}, not {paths!r}')
         return paths
+
+    @field_validator("mirrored", mode="before")
+    @classmethod
+    def _all_or_some(cls, mirrored: object) -> object:
+        if isinstance(mirrored, list | tuple) and all(type(each) is int for each in mirrored):
+            return mirrored
+        if str(mirrored).lower() not in ("true", "false"):
+            raise ValueError(f"write true, false or a list of chains, not {mirrored!r}")
+        return mirrored
 
     @field_validator("method")
     @classmethod

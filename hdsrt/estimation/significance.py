@@ -32,7 +32,10 @@ def insignificant(
     ``rank`` counts the slot's live rows, and ``false_alarm`` is how often a fake may pass.
     ``amplitudes`` are fitted to each path; by default one for each snapshot.
     """
-    rows_left = rank - len(fit.paths)
+    # The other paths' directions and any free phases take real dimensions from the residual too.
+    # That counts only with very few snapshots.
+    unknowns = space.seen * len(fit.paths[1:]) + (len(fit.phases.groups) if fit.phases else 0)
+    rows_left = max(rank - len(fit.paths) - unknowns // (2 * snapshots), 1)
     of_residual, of_residual_along = thresholds(
         space, rows_left, snapshots, false_alarm, amplitudes
     )

@@ -48,7 +48,7 @@ class Corrections:
     Attributes:
         chain_gains: (chains,), complex, by which each chain multiplies its output.
         element_gains: (elements,), complex, by which each antenna multiplies its signal.
-        field_of_view, unknown_phase, max_misfit, near_field: as ``Estimator`` takes them.
+        field_of_view, unknown_phase, max_misfit, near_field, mirrored: as ``Estimator`` takes them.
         chain_response: (chains, subcarriers), what each chain does over a band beyond its gain.
         angle_error_deg: as a ``Layout`` takes it.
     """
@@ -61,6 +61,7 @@ class Corrections:
     chain_response: Complexes | None = field(default=None, kw_only=True)
     angle_error_deg: float = field(default=0.0, kw_only=True)
     near_field: bool = field(default=False, kw_only=True)
+    mirrored: tuple[int, ...] = field(default=(), kw_only=True)
 
     def with_elements(self, path: Path, panel: Manifold) -> "Corrections":
         """With the element gains of a file, and the angle error that it carries added."""

@@ -1,8 +1,9 @@
 """Takes a calibration from a stream of slots, live or stored."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,15 @@ from hdsrt.estimation.estimator import Estimator
 from hdsrt.formats.calibration import Calibration
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.layout import Layout
+from hdsrt.model.mirroring import Mirrored, mirrored_chains, unmirrored
+
+
+def unmirrored_slots(slots: Iterable[Slot], layout: Layout, mirrored: Mirrored) -> Iterator[Slot]:
+    """The slots as an estimator with this setting sees them, which is what its gains apply to."""
+    chains = mirrored_chains(mirrored, layout.codebook.chains)
+    for slot in slots:
+        is_mirrored = chains and slot.power_db is None
+        yield replace(slot, samples=unmirrored(slot.samples, chains)) if is_mirrored else slot
 
 
 def measure_calibration(

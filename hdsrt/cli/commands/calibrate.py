@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from hdsrt.driver.interface import Slot
     from hdsrt.estimation.elements.sweep import ElementFit
     from hdsrt.formats.calibration import Calibration
+    from hdsrt.model.mirroring import Mirrored
 
 # Slots that count from time zero say nothing of when they were taken.
 _UNIX_NS = range(10**18, 10**19)
@@ -46,29 +47,40 @@ def command(
         float, Option(min=0, max=86400, help="How long to wait for live slots.")
     ] = 60.0,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the file.")] = False,
+    mirrored: Annotated[
+        bool, Option("--mirrored", help="Conjugate the samples of every chain.")
+    ] = False,
+    mirrored_chain: Annotated[
+        list[int] | None, Option(metavar="CHAIN", help="Conjugate this chain's; may be repeated.")
+    ] = None,
 ) -> None:
     """Measure each chain's gain and phase, or each element's, from a source at known directions."""
     from hdsrt.estimation.calibration import MOST_MISFIT
 
     most_misfit = MOST_MISFIT if max_misfit is None else max_misfit
+    given = mirrored or mirrored_chain or False
     if elements:
         if az is not None or el or element_gains is not None:
             raise InputError(
                 "--elements takes its directions from the capture's source_deg, and measures the "
                 "gains from nothing; remove --az, --el and --element-gains"
             )
-        _elements(source, out, slots, most_misfit, overwrite)
+        _elements(source, out, slots, most_misfit, overwrite, given)
     elif az is None:
         raise InputError("give the source's direction with --az and --el, or pass --elements")
     else:
-        _chains(source, out, (az, el), slots, element_gains, most_misfit, timeout_s, overwrite)
+        _chains(
+            source, out, (az, el), slots, element_gains, most_misfit, timeout_s, overwrite, given
+        )
 
 
-def _elements(source: Path, out: Path, slots: int, most_misfit: float, overwrite: bool) -> None:
+def _elements(
+    source: Path, out: Path, slots: int, most_misfit: float, overwrite: bool, mirrored: "Mirrored"
+) -> None:
     from hdsrt.formats.atomic import check_writable
     from hdsrt.formats.capture import open_capture
     from hdsrt.formats.sweep import read_source_deg, write_element_gains
-    from hdsrt.radio.gain_measurement import measure_elements
+    from hdsrt.radio.gain_measurement import measure_elements, unmirrored_slots
 
     if source.suffix.lower() == ".toml":
         raise InputError("--elements reads a capture with source_deg, not a config")
@@ -77,9 +89,10 @@ def _elements(source: Path, out: Path, slots: int, most_misfit: float, overwrite
     capture = open_capture(source)
     source_deg = read_source_deg(capture)
     check_writable(out, overwrite=overwrite)
-    fit = measure_elements(
-        capture.layout, capture.slots(), source_deg, count=slots, most_misfit=most_misfit
+    stream = unmirrored_slots(
+        capture.slots(), capture.layout, mirrored or capture.corrections.mirrored
     )
+    fit = measure_elements(capture.layout, stream, source_deg, count=slots, most_misfit=most_misfit)
     write_element_gains(out, fit.gains, fit.angle_error_deg, overwrite=overwrite)
     _report_elements(fit, out)
 
@@ -93,6 +106,7 @@ def _chains(
     most_misfit: float,
     timeout_s: float,
     overwrite: bool,
+    mirrored: "Mirrored",
 ) -> None:
     import threading
     import time
@@ -105,7 +119,7 @@ def _chains(
     from hdsrt.formats.calibration import Corrections, read_element_gains, write_calibration
     from hdsrt.formats.capture import open_capture
     from hdsrt.process.logs import configure_logs
-    from hdsrt.radio.gain_measurement import measure_calibration
+    from hdsrt.radio.gain_measurement import measure_calibration, unmirrored_slots
 
     with ExitStack() as stack:
         if is_live := source.suffix.lower() == ".toml":
@@ -113,7 +127,7 @@ def _chains(
             configure_logs(config.service.log_level)
             layout, gains = config.layout(), None
             element_gains = element_gains or config.array.element_gains
-            stop = threading.Event()
+            mirrored, stop = mirrored or config.mirrored_chains(), threading.Event()
             timer = threading.Timer(timeout_s + slots * layout.slot_s, stop.set)
             live = stack.enter_context(closing(slots_with_runs(config.build_driver(), stop)))
             stream: Iterator[Slot] = (slot for slot, _ in live)
@@ -123,12 +137,13 @@ def _chains(
             capture = open_capture(source)
             layout, gains = capture.layout, capture.corrections.element_gains
             stream, source = capture.slots(), capture.path
+            mirrored = mirrored or capture.corrections.mirrored
         if element_gains is not None:
             gains = read_element_gains(element_gains, layout.codebook.panel)
         check_writable(out, overwrite=overwrite)
         calibration = measure_calibration(
             Corrections(element_gains=gains).apply(layout),
-            stream,
+            unmirrored_slots(stream, layout, mirrored),
             source_deg,
             count=slots,
             most_misfit=most_misfit,

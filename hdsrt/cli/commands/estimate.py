@@ -58,6 +58,13 @@ def command(
         float | None,
         Option(help="Unexplained share of the signal that makes a poor_fit. [default: 0.1]"),
     ] = None,
+    max_paths: Annotated[int, Option(help="The most paths that a slot's model may hold.")] = 8,
+    mirrored: Annotated[
+        bool, Option("--mirrored", help="Conjugate the samples of every chain.")
+    ] = False,
+    mirrored_chain: Annotated[
+        list[int] | None, Option(metavar="CHAIN", help="Conjugate this chain's; may be repeated.")
+    ] = None,
     workers: Annotated[
         int | None, Option(min=1, help="Local processes. [default: all cores, for a long file]")
     ] = None,
@@ -75,6 +82,7 @@ def command(
     from hdsrt.formats.calibration import Corrections
     from hdsrt.formats.capture import open_capture
     from hdsrt.model.directions import FieldOfView
+    from hdsrt.model.mirroring import mirrored_chains
 
     if as_json and csv == Path("-"):
         raise InputError("--json and --csv - cannot both print; give --csv a file")
@@ -88,6 +96,9 @@ def command(
     corrections = _with_gains(corrections, capture, calibration, element_gains)
     if unknown_phase is not None:
         corrections = replace(corrections, unknown_phase=unknown_phase)
+    if mirrored or mirrored_chain:
+        chains = mirrored_chains(mirrored or mirrored_chain or (), capture.layout.codebook.chains)
+        corrections = replace(corrections, mirrored=chains)
     if near_field:
         corrections = replace(corrections, near_field=True)
     if max_misfit is not None:
@@ -97,9 +108,9 @@ def command(
         view = corrections.field_of_view or FieldOfView((-most_deg, most_deg))
         view = FieldOfView(fov_az or view.az_deg, fov_el or view.el_deg)
         corrections = replace(corrections, field_of_view=view)
-    settings = Settings(corrections, paths, method, track, bias_correction)
+    settings = Settings(corrections, paths, method, track, bias_correction, max_paths)
 
-    summary = reports.Summary()
+    summary = reports.Summary(capture.layout.codebook)
     outputs: list[reports.Summary | reports.Csv | reports.JsonLines | reports.Table] = [summary]
     with ExitStack() as stack:
         if csv is not None:

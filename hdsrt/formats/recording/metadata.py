@@ -70,7 +70,7 @@ class Packed(Document):
 class Setup(Document):
     """The value of ``hdsrt:setup``: the array, and what the live service knew of it."""
 
-    # With subcarriers it is 2, since release 0.1.0 would overlook them.
+    # With subcarriers or mirrored chains it is 2, since release 0.1.0 would overlook them.
     version: Annotated[Literal[1, 2], BeforeValidator(whole_number)]
     array: str
     nx: Count | None = None
@@ -84,6 +84,7 @@ class Setup(Document):
     max_misfit: float = MAX_MISFIT
     angle_error_deg: float | None = None
     near_field: bool | None = None
+    mirrored: tuple[Index, ...] | None = None
     chain_gains: Packed | None = None
     chain_response: Packed | None = None
     element_gains: Packed | None = None
@@ -106,7 +107,7 @@ class Setup(Document):
             for key, value in array_keys(layout.codebook).items()
         }
         return cls(
-            version=1 if layout.band is None else 2,
+            version=2 if layout.band or corrections.mirrored else 1,
             array=array,
             symbols=layout.symbols,
             slot_s=layout.slot_s,
@@ -116,6 +117,7 @@ class Setup(Document):
             max_misfit=corrections.max_misfit,
             angle_error_deg=corrections.angle_error_deg or None,
             near_field=corrections.near_field or None,
+            mirrored=corrections.mirrored or None,
             chain_gains=_pack(corrections.chain_gains),
             chain_response=_pack(corrections.chain_response),
             element_gains=_pack(corrections.element_gains),
@@ -125,8 +127,8 @@ class Setup(Document):
         )
 
     def check_version(self, has_beams: bool) -> None:
-        """Version 2 is for subcarriers and adaptive beams, which release 0.1.0 would misread."""
-        if self.version > 1 and self.subcarrier_hz is None and not has_beams:
+        """Version 2 is for what release 0.1.0 would misread; no other file has it."""
+        if self.version > 1 and not (self.subcarrier_hz or self.mirrored or has_beams):
             raise InputError(f"hdsrt:setup has version {self.version}, and needs a newer hdsrt")
 
     def layout(self) -> Layout:
@@ -149,6 +151,7 @@ class Setup(Document):
             self.max_misfit,
             angle_error_deg=self.angle_error_deg or 0.0,
             near_field=bool(self.near_field),
+            mirrored=self.mirrored or (),
             chain_response=_unpack(self.chain_response, "chain_response"),
         )
 
