@@ -1,13 +1,13 @@
 """Gathers messages, in any split and order, into slots that come out in rising order."""
 
-from bisect import insort
+from bisect import bisect, insort
 from collections import deque
 
 from hdsrt.model.layout import Layout
 from hdsrt.service.buffers import SlotBuffer
 from hdsrt.service.ledger import Ledger, Outcome, Reason
 from hdsrt.service.numbering import Numbering, TimeNumbering
-from hdsrt.service.sequence import FAR, Sequence
+from hdsrt.service.sequence import FAR, UNREAD, Sequence
 from hdsrt.transport.wire import Observation
 from hdsrt.transport.wire.observations import slot_bytes
 
@@ -38,6 +38,7 @@ class Assembler:
 
     def __init__(self, layout: Layout, ledger: Ledger, deadline_ns: int, capacity: int) -> None:
         self.ready: deque[SlotBuffer] = deque()
+        self.shed_slots = 0
         self._ledger = ledger
         self._deadline_ns = deadline_ns
         self._sequence = Sequence()
@@ -45,6 +46,7 @@ class Assembler:
         self._numbering: Numbering | None = None
         self._by_time = TimeNumbering(self._slot_ns)
         self._closed: tuple[int, int] | None = None  # The position and time of the latest.
+        self._shed: list[int] = []  # The positions beyond it that were dropped unread.
         self._free = [SlotBuffer(layout.shape) for _ in range(capacity)]
         self._open: dict[int, SlotBuffer] = {}
         self._order: list[int] = []
@@ -69,15 +71,29 @@ class Assembler:
             return "beams"
         return None if slot.fill(observation, now_ns) else "duplicate"
 
-    def release(self, now_ns: int, unread_ns: int = 0) -> int | None:
+    def shed(self, observation: Observation, now_ns: int) -> bool:
+        """Drop a stale message's slot unread, and say so; otherwise the message is for ``add``."""
+        position = self._position(observation)
+        run = observation.run
+        if position in self._open:
+            return False
+        if not self._sequence.skip(run, position, observation.t_ns, now_ns):
+            return self._sequence.rows_of(run, position) == UNREAD
+        self._ledger.slots["dropped"] += 1
+        self.shed_slots += 1
+        insort(self._shed, position)
+        return True
+
+    def release(self, now_ns: int, unread_ns: int = 0, *, hurry: bool = False) -> int | None:
         """Move the slots that are due to ``ready``, and return when the next one will be.
 
         Args:
             unread_ns: how long messages that are yet to be read may have been waiting.
+            hurry: do not wait for a slot that a later one has overtaken.
         """
         while self._order:
             slot = self._open[self._order[0]]
-            if wait_ns := self._wait_ns(slot):
+            if wait_ns := self._wait_ns(slot, hurry):
                 due_ns = slot.last_ns + wait_ns + unread_ns
                 if now_ns < due_ns:
                     return due_ns
@@ -111,7 +127,7 @@ class Assembler:
         self._ledger.renumberings += numbering.laps - laps
         return position
 
-    def _wait_ns(self, oldest: SlotBuffer) -> int:
+    def _wait_ns(self, oldest: SlotBuffer, hurry: bool) -> int:
         far = self._sequence.is_far(oldest.position)
         if oldest.whole and not far:
             return 0
@@ -120,8 +136,9 @@ class Assembler:
         usual = self._rows_before | self._rows_lately
         if oldest.rows == usual and not far:
             return 0
-        overtaken = any(slot.rows == usual for slot in self._open.values() if slot is not oldest)
-        return self._deadline_ns // OVERTAKEN_DIVISOR if overtaken else self._deadline_ns
+        if not any(slot.rows == usual for slot in self._open.values() if slot is not oldest):
+            return self._deadline_ns
+        return 0 if hurry else self._deadline_ns // OVERTAKEN_DIVISOR
 
     def _begin(self, observation: Observation, position: int, now_ns: int) -> SlotBuffer:
         while self._order and self._order[-1] - position > FAR:
@@ -162,7 +179,9 @@ class Assembler:
     def _count_missing(self, slot: SlotBuffer) -> None:
         """A gap in the numbers is slots that never came. A long one must show in the times too."""
         position, t_ns = self._closed or (slot.position, slot.t_ns)
-        self._closed, gap = (slot.position, slot.t_ns), slot.position - position - 1
+        shed = bisect(self._shed, slot.position)
+        del self._shed[:shed]
+        self._closed, gap = (slot.position, slot.t_ns), slot.position - position - 1 - shed
         if 0 < gap <= FAR or 0 < gap * self._slot_ns < 2 * (slot.t_ns - t_ns):
             self._ledger.missing += gap
 
@@ -180,13 +199,16 @@ class Assembler:
         self._ledger.renumberings += observation.run == self._sequence.run
         self._sequence.start(observation.run, position, now_ns, takeover=takeover)
         self._numbering, self._closed = Numbering(observation, position), None
+        self._shed.clear()
         self._ledger.runs += 1
 
-    def _refuse(self, observation: Observation, position: int, reason: Reason) -> Reason:
+    def _refuse(self, observation: Observation, position: int, reason: Reason) -> Reason | None:
         rows = self._sequence.rows_of(observation.run, position)
         if rows is None:
             self._sequence.end(observation.run, position, observation.t_ns, 0)
             self._ledger.slots["rejected"] += 1
+        elif rows == UNREAD:
+            return None
         elif not observation.rows.mask & ~rows:
             return "duplicate"
         return reason

@@ -1,6 +1,8 @@
 """Reads the observation socket into the assembler, and accounts for every message."""
 
 import re
+from collections import deque
+from collections.abc import Callable
 from time import monotonic_ns
 
 import zmq
@@ -11,6 +13,7 @@ from hdsrt.service.assembler import Assembler
 from hdsrt.service.ledger import Ledger, Reason
 from hdsrt.transport import sockets
 from hdsrt.transport.wire import ObservationDecoder, WireError
+from hdsrt.transport.wire.observations import slot_header
 
 MOST_EVENT_NAMES = 32
 _REMEMBERED_RUNS = 64  # Each host that feeds the array counts its events in a run of its own.
@@ -47,6 +50,8 @@ class Intake:
         self._poller = zmq.Poller()
         self._poller.register(socket, zmq.POLLIN)
         self._queue_length = int(socket.rcvhwm)
+        self._messages_per_slot = 1
+        self._shed_header: bytes | None = None
         self._events_counted: dict[int, dict[str, int]] = {}
 
     def wait(self, timeout_ms: int) -> bool:
@@ -54,6 +59,30 @@ class Intake:
 
     def drain(self, until_ns: int) -> bool:
         """Read until no message is left, and say so; or give up at ``until_ns``."""
+        return self._read(until_ns, self._take)
+
+    def skim(self, until_ns: int, slots: int) -> bool:
+        """Drain, but assemble only about the newest ``slots``, and drop older ones unread."""
+        newest: deque[tuple[bytes, int]] = deque()
+        # The oldest of these messages may belong to a slot whose first ones were dropped.
+        most = (slots + 1) * self._messages_per_slot
+
+        def hold(frame: bytes, now_ns: int) -> None:
+            newest.append((frame, now_ns))
+            if len(newest) > most:
+                oldest = newest.popleft()[0]
+                if self._shed_header and oldest.startswith(self._shed_header):
+                    self._ledger.messages += 1
+                else:
+                    self._take(oldest, now_ns, is_stale=True)
+
+        is_drained = self._read(until_ns, hold)
+        self._shed_header = None
+        for frame, now_ns in newest:
+            self._take(frame, now_ns)
+        return is_drained
+
+    def _read(self, until_ns: int, take: Callable[[bytes, int], None]) -> bool:
         receive, in_a_row = self._socket.recv, 0
         while True:
             try:
@@ -65,12 +94,12 @@ class Intake:
                 in_a_row = 0
                 continue
             now_ns = monotonic_ns()
-            self._take(frame, now_ns)
+            take(frame, now_ns)
             if now_ns > until_ns:
                 return False
             in_a_row += 1
 
-    def _take(self, frame: bytes, now_ns: int) -> None:
+    def _take(self, frame: bytes, now_ns: int, is_stale: bool = False) -> None:
         ledger = self._ledger
         ledger.messages += 1
         try:
@@ -79,8 +108,15 @@ class Intake:
             ledger.rejected[error.reason] += 1
             self._log.warning("message rejected", reason=error.reason, detail=str(error))
             return
-        drivers_run = observation.run  # Slots that are joined by time get another.
-        if reason := self._assembler.add(observation, now_ns):
+        drivers_run, drivers_slot = (
+            observation.run,
+            observation.slot,
+        )  # Joining by time sets others.
+        self._messages_per_slot = observation.rows.per_slot
+        if is_stale and self._assembler.shed(observation, now_ns):
+            if self._messages_per_slot > 1:
+                self._shed_header = slot_header(frame, drivers_run, drivers_slot)
+        elif reason := self._assembler.add(observation, now_ns):
             ledger.rejected[reason] += 1
             self._log.warning(
                 "message rejected",

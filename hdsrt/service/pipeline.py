@@ -12,10 +12,12 @@ from hdsrt.service.reporter import Reporter
 
 # However fast messages come, reading them pauses after this long so that a slot is published.
 LONGEST_DRAIN_NS = 5_000_000
+# Lasting overload alternates between these times: dropping what is stale, and publishing the rest.
+SKIM_NS, BATCH_NS = 2_000_000, 4_000_000
 
 
 class Backlog:
-    """Tells a burst, which is worked through, from overload, where only the newest slot counts.
+    """Tells a burst, which is worked through, from overload, where only the newest slots count.
 
     A message may have waited unseen in kernel buffers, and its ``t_ns`` is by a foreign clock. But
     it cannot have waited longer than since the service last had nothing to do. So that time bounds
@@ -25,19 +27,29 @@ class Backlog:
     def __init__(self, limit_ns: int, now_ns: int) -> None:
         self.idle_ns = now_ns
         self._limit_ns = limit_ns
-        self._overloaded_until_ns = now_ns
+        self._overloaded_since_ns = self._overloaded_until_ns = now_ns
         self._dropped_over_published = 0
 
-    def surplus(self, waiting: int, now_ns: int) -> int:
-        """How many of the slots that wait to drop, before the next one is published."""
+    def batch(self, slot_ns: int, now_ns: int) -> int:
+        """How many slots that take this long to publish between two reads; 0 without overload."""
+        if now_ns >= self._overloaded_until_ns:
+            return 0
+        # At first the cause may be a stall, after which all but the newest slot are very old.
+        is_lasting = now_ns - self._overloaded_since_ns > self._limit_ns
+        return max(BATCH_NS // slot_ns, 1) if is_lasting else 1
+
+    def surplus(self, waiting: int, now_ns: int, batch: int = 1) -> int:
+        """How many of the slots that wait to drop, before the next ``batch`` is published."""
         # Overload lasts one more limit after its cause has gone, since old messages keep coming out
         # of a sender's buffers. It is renewed while more slots are dropped than published.
-        all_but_newest, over_ns = waiting - 1, now_ns - self._overloaded_until_ns
+        all_but_newest, over_ns = max(waiting - batch, 0), now_ns - self._overloaded_until_ns
         goes_on = 0 <= over_ns < self._limit_ns and self._dropped_over_published > 0
         if goes_on or now_ns - self.idle_ns > self._limit_ns:
+            if over_ns >= 0 and not goes_on:
+                self._overloaded_since_ns = now_ns
             self._overloaded_until_ns, self._dropped_over_published = now_ns + self._limit_ns, 0
         elif over_ns < 0:
-            self._dropped_over_published += all_but_newest - 1
+            self._dropped_over_published += all_but_newest - min(waiting, batch)
         else:
             return 0
         return all_but_newest
@@ -53,19 +65,22 @@ class Pipeline:
     proposer: Proposer | None = None
 
     def run(self, stop: Event) -> None:
-        """Read all that has come, publish one slot, and again, until ``stop`` is set."""
+        """Read all that has come, publish a slot or a batch, and again, until ``stop`` is set."""
         intake, assembler = self.intake, self.assembler
         backlog = Backlog(self.backlog_ns, monotonic_ns())
-        drain_ns, tick_ns = LONGEST_DRAIN_NS, self.reporter.tick(monotonic_ns())
+        slot_ns, tick_ns = BATCH_NS, self.reporter.tick(monotonic_ns())
         while not stop.is_set():
-            drained = intake.drain(monotonic_ns() + drain_ns)
-            now_ns = monotonic_ns()
-            due_ns = assembler.release(now_ns, 0 if drained else self.backlog_ns)
-            if assembler.ready:
-                assembler.drop(backlog.surplus(len(assembler.ready), now_ns))
-                self.publisher.publish(assembler.ready.popleft())
-                # A slow method leaves more to read, and only reading it all keeps slots fresh.
-                drain_ns = max(LONGEST_DRAIN_NS, monotonic_ns() - now_ns)
+            now_ns, shed = monotonic_ns(), assembler.shed_slots
+            batch = backlog.batch(slot_ns, now_ns)
+            # A slow method leaves more to read, and only reading it all keeps slots fresh.
+            until_ns = now_ns + max(SKIM_NS if batch > 1 else LONGEST_DRAIN_NS, slot_ns)
+            drained = intake.skim(until_ns, batch) if batch else intake.drain(until_ns)
+            now_ns, shed = monotonic_ns(), assembler.shed_slots - shed
+            due_ns = assembler.release(now_ns, 0 if drained else self.backlog_ns, hurry=batch > 0)
+            if waiting := len(assembler.ready):
+                surplus = backlog.surplus(waiting + shed, now_ns, batch or 1)
+                assembler.drop(max(surplus - shed, 0))
+                slot_ns = self._publish(batch or 1, now_ns)
             elif drained:
                 timeout_ms = max((min(tick_ns, due_ns or tick_ns) - now_ns) // 1_000_000 + 1, 0)
                 intake.wait(timeout_ms)
@@ -78,3 +93,13 @@ class Pipeline:
         assembler.close_all(monotonic_ns())
         assembler.drop(len(assembler.ready))
         self.reporter.sign_off(monotonic_ns())
+
+    def _publish(self, most: int, start_ns: int) -> int:
+        """Publish the slots that are ready, up to ``most``, and return the time that each took."""
+        ready, count = self.assembler.ready, 0
+        while True:
+            self.publisher.publish(ready.popleft())
+            count, took_ns = count + 1, monotonic_ns() - start_ns
+            # Slots may turn slow within a batch, as poor fits do.
+            if count == most or not ready or took_ns > 2 * BATCH_NS:
+                return took_ns // count + 1

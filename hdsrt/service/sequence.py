@@ -11,6 +11,8 @@ REMEMBERED_RUNS = 64
 # silent for this long. Late messages come in smaller numbers, and network jitter is shorter.
 TAKEOVER_SLOTS = 4
 TAKEOVER_NS = 250_000_000
+# In place of the rows of a slot that was dropped before they were read.
+UNREAD = -1
 
 Verdict = Literal["continue", "new_run", "takeover", "late", "other_run"]
 
@@ -58,6 +60,14 @@ class Sequence:
             self._ended = OrderedDict(item for item in self._ended.items() if item[0][0] != run)
         self._heard_ns, self._rival_slots = now_ns, 0
         return verdict
+
+    def skip(self, run: int, number: int, t_ns: int, now_ns: int) -> bool:
+        """End a slot unread and say so, if it is simply a further one of the current run."""
+        if run != self.run or (run, number) in self._ended or self._is_passed(run, number):
+            return False
+        self._heard_ns, self._rival_slots = now_ns, 0
+        self.end(run, number, t_ns, UNREAD)
+        return True
 
     def start(self, run: int, number: int, now_ns: int, *, takeover: bool) -> None:
         """Follow this run from here on. Call it once the old one's slots have ended."""

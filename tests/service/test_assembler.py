@@ -180,6 +180,20 @@ def test_two_hosts_are_joined_by_time_while_the_transmitter_drifts(phase_ns):
         assert np.array_equal(slot.samples, numbered(count))
 
 
+def test_shed_slots_are_dropped_once_and_their_other_messages_are_no_fault(line):
+    def shed(slot, run=1):
+        frame = message(numbered(slot), slot, run, chains=[0])
+        return line.assembler.shed(ObservationDecoder("rx0", TINY).decode(frame), 0)
+
+    line.stream([0])
+    line.add(1, chains=[1, 2, 3])
+    assert [shed(0), shed(1), shed(2), shed(2), shed(4), shed(9, run=2)] == [0, 0, 1, 1, 1, 0]
+    assert (line.add(1, chains=[0]), line.add(2, chains=[1])) == (None, None)
+    line.stream([5])
+    assert (line.slots, line.outcomes) == ([0, 1, 5], {"ok": 3, "dropped": 2})
+    assert line.ledger.missing == 1
+
+
 def test_two_sources_never_share_a_slot(line):
     assert line.add(0, chains=[0], source=1) is None
     assert line.add(0, chains=[1], source=2) == "duplicate"

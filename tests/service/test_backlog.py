@@ -20,6 +20,14 @@ def ages_us(arrivals_us, work_us):
     return ages
 
 
+def test_overload_publishes_in_batches_only_once_it_has_outlasted_a_stall():
+    backlog, batches = Backlog(LIMIT_US * 1000, 0), []
+    for now_ns in range(0, 300_000_000, 5_000_000):
+        batches.append(backlog.batch(200_000, now_ns))
+        backlog.surplus(100, now_ns, batches[-1] or 1)
+    assert batches == [0] * 22 + [1] * 20 + [20] * 18
+
+
 def test_a_burst_that_fits_the_limit_is_worked_through():
     assert len(ages_us(np.arange(300), work_us=300)) == 300
 

@@ -1,7 +1,9 @@
 import signal
 import sys
 import time
+from collections import Counter
 
+import msgpack
 import numpy as np
 import pytest
 import zmq
@@ -18,7 +20,9 @@ SAMPLES = Receiver(generate_codebook()).observe(random_scene(10.0, RNG), RNG)
 
 @pytest.fixture(scope="module")
 def rig(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("overload"), start=False) as service:
+    with serving(
+        tmp_path_factory.mktemp("overload"), start=False, service={"deadline_s": 5}
+    ) as service:
         service.start([sys.executable, "-c", RIGGED])
         push, listener = service.socket(zmq.PUSH), service.subscribe()
         push.send(message(SAMPLES, run=0))
@@ -54,3 +58,22 @@ def test_what_piled_up_during_a_stall_is_not_worked_through(rig):
     finally:
         service.process.send_signal(signal.SIGCONT)
     assert len(listener.updates_until(lambda update: update["slot"] == 99)) < 50
+
+
+def test_a_flood_accounts_for_every_slot_and_publishes_only_whole_ones(rig):
+    service, push, listener = rig
+    outcomes, rejections = Counter(service.outcomes()), service.rejections()
+    messages = service.metric("hdsrt_messages_total")
+    # Packed ahead of time, so that sending is faster than estimating on any machine.
+    halves = [frame.split(b"\xa4slot\x00", 1) for frame in per_chain(SAMPLES, run=3)]
+    for slot in range(6000):
+        number = b"\xa4slot" + msgpack.packb(slot)
+        for head, tail in halves:
+            push.send(head + number + tail)
+    updates = listener.updates_until(lambda update: update["slot"] == 5999)
+    assert Counter(service.outcomes()) - outcomes == {
+        "ok": len(updates),
+        "dropped": 6000 - len(updates),
+    }
+    assert service.metric("hdsrt_messages_total") - messages == 8 * 6000
+    assert (service.rejections(), service.metric("hdsrt_slots_missing_total")) == (rejections, 0)

@@ -28,6 +28,8 @@ if TYPE_CHECKING:  # Subscribers import this package, and need none of what driv
     from hdsrt.driver.interface import Slot
 
 SAMPLE, POWER = np.dtype("<c8"), np.dtype("<f4")
+_HEADER_BYTES = 512
+_pack = msgpack.Packer().pack
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +40,7 @@ class Rows:
         mask: bit ``pilot * chains + chain`` is set for each row.
         index: selects the rows from an array of shape (pilots, chains, ...).
         shape: (len(pilots), len(chains), symbols).
+        per_slot: how many messages of this size make a slot.
     """
 
     chains: tuple[int, ...]
@@ -45,6 +48,7 @@ class Rows:
     index: tuple[Any, ...]
     shape: tuple[int, int, int]
     size_bytes: int
+    per_slot: int
 
 
 @dataclass(slots=True)
@@ -197,7 +201,21 @@ class ObservationDecoder:
         spans = _span(pilots), _span(chains)
         index = spans if all(spans) else np.ix_(pilots, chains)
         size_bytes = len(pilots) * len(chains) * symbols * SAMPLE.itemsize
-        return Rows(chains, mask, index, (len(pilots), len(chains), symbols), size_bytes)
+        per_slot = math.ceil(all_pilots * all_chains / mask.bit_count())
+        return Rows(chains, mask, index, (len(pilots), len(chains), symbols), size_bytes, per_slot)
+
+
+def slot_header(frame: bytes, run: int, slot: int) -> bytes | None:
+    """An observation's bytes up to its run and slot. One that begins alike is of the same slot.
+
+    None if they are packed in another way than here, or lie too far in to be worth comparing.
+    """
+    end = 0
+    for pair in (b"\xa3run" + _pack(run), b"\xa4slot" + _pack(slot)):
+        if (start := frame.find(pair, 0, _HEADER_BYTES)) < 0:
+            return None
+        end = max(end, start + len(pair))
+    return frame[:end]
 
 
 def slot_bytes(layout: Layout) -> int:
