@@ -51,6 +51,7 @@ class _Job:
     array: str
     layout: Layout
     settings: Settings
+    is_power: bool
     token: uuid.UUID = field(default_factory=uuid.uuid4)
 
 
@@ -72,6 +73,7 @@ class _Runner:
             bias_correction=settings.bias_correction,
             max_misfit=corrections.max_misfit,
             near_field=corrections.near_field,
+            compiled=not job.is_power,  # Powers use none of the kernels, which are slow to compile.
             mirrored=corrections.mirrored,
             max_paths=settings.max_paths,
         )
@@ -125,7 +127,7 @@ def estimate_capture(
     slots = capture.slots()
     first = next(slots)  # A bad file is refused before the kernels are loaded.
     slots = itertools.chain([first], slots)
-    runner = _Runner(_Job(capture.array, capture.layout, settings))
+    runner = _Runner(_Job(capture.array, capture.layout, settings, capture.is_power))
     if settings.track or (workers == 1 and scheduler is None):
         yield from map(runner.estimate, slots)
         return

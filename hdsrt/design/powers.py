@@ -85,4 +85,5 @@ class PowerAssessment(Assessment):
     def _amplitudes(self, angles_deg: Reals) -> Reals:
         beams = self._beams
         response = beams.at(beams.seen(self.panel.theta(*angles_deg.T)))[0]
-        return np.abs(response[:, beams.listening]).astype(np.float32)
+        amplitudes: Reals = np.abs(response[:, beams.listening]).astype(np.float32)
+        return amplitudes
