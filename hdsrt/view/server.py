@@ -18,6 +18,7 @@ from hdsrt.transport.http import PageServer, Reply
 from hdsrt.view.board import SAMPLE_S, Board
 from hdsrt.view.monitor import catch_up
 
+_SCRIPTS = ("plots.js", "map.js", "page.js")
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 
 
@@ -33,7 +34,7 @@ def serve_view(
 
     def answer(path: str, query: str) -> Reply:
         if path == "/state":
-            return _state(board, dict(parse_qsl(query)))
+            return _state(board, dict(parse_qsl(query, keep_blank_values=True)))
         if path == "/healthz":
             return Reply(b"ok\n")
         return page if path == "/" else Reply(b"the view is at /\n", HTTPStatus.NOT_FOUND)
@@ -47,6 +48,8 @@ def serve_view(
             )
         on_ready(f"http://{server.address}/")
         while not stop.is_set():
+            for index in range(len(subscriber.feeds)):
+                subscriber.ask_for_spectra(index, board.wants_spectra(index))
             catch_up(subscriber)
             board.sample()
             time.sleep(SAMPLE_S)
@@ -57,13 +60,13 @@ def _state(board: Board, query: dict[str, str]) -> Reply:
         index, after_s = int(query.get("feed", 0)), float(query.get("after_s", 0))
     except ValueError:
         return Reply(b"feed and after_s must be numbers\n", HTTPStatus.BAD_REQUEST)
-    body = json.dumps(board.state(index, after_s)).encode()
+    body = json.dumps(board.state(index, after_s, query.get("spectrum"))).encode()
     return Reply(body, content_type="application/json", headers=_HEADERS)
 
 
 def _page() -> Reply:
     """The page, under a policy that lets nothing run or load but what is written in it."""
-    style, script = _read("style.css"), _read("plots.js") + _read("page.js")
+    style, script = _read("style.css"), "".join(map(_read, _SCRIPTS))
     html = _read("index.html").replace("<style>", f"<style>{style}")
     policy = (
         "default-src 'none'; connect-src 'self'; img-src data:; base-uri 'none'; "

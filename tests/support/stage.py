@@ -5,7 +5,15 @@ import dataclasses
 import zmq
 
 from hdsrt.estimation.results import Path, Track
-from hdsrt.transport.wire import Latency, ServiceStatus, Update, encode_status, encode_update
+from hdsrt.transport.wire import (
+    Latency,
+    ServiceStatus,
+    SpectrumMessage,
+    Update,
+    encode_spectrum,
+    encode_status,
+    encode_update,
+)
 from tests.support.processes import wait_for
 
 PATH = Path(20.1, -10.1, 0.04, 0.02, 12.0)
@@ -39,6 +47,10 @@ class Stage:
 
     def status(self, **fields):
         self.socket.send(encode_status(dataclasses.replace(STATUS, array=self.array, **fields)))
+
+    def spectrum(self, spectrum, slot=0):
+        message = SpectrumMessage.of(spectrum, self.array, 1, slot, 10**18, None)
+        self.socket.send(encode_spectrum(message))
 
     def repeat_until(self, condition, *, reporting=None, **update):
         """Keep publishing, as a live service does, until the condition holds."""

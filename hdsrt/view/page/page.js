@@ -4,6 +4,8 @@
 const POLL_MS = 100;
 const PATIENCE_MS = 2000;
 const ELLIPSE_DEG = 7; // Deviations are magnified until a slot's are about this large.
+const ADVICE_MS = 5000; // A warning can come and go with every slot, but must stay to be read.
+const COLUMN_PX = 72;
 const POWER_RANGE_DB = 30;
 const VIEW_LOST = {
   level: "stale",
@@ -14,7 +16,11 @@ const VIEW_LOST = {
 const find = (id) => document.getElementById(id);
 const chosen = () => Number.parseInt(location.hash.slice(1), 10) || 0;
 const median = (values) => values.sort((one, other) => one - other)[values.length >> 1];
-let shown = { index: -1, now_s: 0, history: [], zoom: 0 };
+const isPressed = (id) => find(id).getAttribute("aria-pressed") === "true";
+let latest = null;
+let paused = null; // The state that stays on the screen, while `latest` goes on.
+let ellipseZoom = 0;
+let warned_ms = -Infinity;
 
 function add(parent, tag, text = "") {
   const node = parent.appendChild(document.createElement(tag));
@@ -28,14 +34,24 @@ function fixed(value, digits) {
   return value.toLocaleString("en-US", places);
 }
 
-function showVerdict({ level, title, advice }, { name = "", endpoint = "", age_s = null } = {}) {
+function showVerdict({ level, title, advice }, feed = {}) {
+  const { name = "", endpoint = "", age_s = null, update = null } = feed;
   const age = age_s === null ? "" : ` The last update is ${fixed(age_s, 0)} s old.`;
-  document.body.dataset.level = level;
+  const isHeld = paused && level !== "stale";
+  document.body.dataset.level = isHeld ? "paused" : level;
   document.title = `${level === "stale" ? "STALE " : ""}${name} · hdsrt`;
-  find("state").textContent = title;
-  find("endpoint").textContent = level === "warning" ? advice : endpoint;
+  find("state").textContent = isHeld ? "paused" : title;
+  find("endpoint").textContent = endpoint;
   find("banner-title").textContent = `STALE: ${title}`;
   find("banner-advice").textContent = advice + age;
+  if (isHeld) return;
+  if (level === "warning") {
+    const hint = title === "poor fit" && update?.hint;
+    find("advice-title").textContent = hint ? `${title} (${hint})` : title;
+    find("advice-text").textContent = advice;
+    warned_ms = performance.now();
+  }
+  find("advice").hidden = level === "stale" || performance.now() - warned_ms > ADVICE_MS;
 }
 
 function showArrays(feeds, index) {
@@ -79,6 +95,9 @@ function showDirections(directions, tracking) {
   const bySource = column("source", "source");
   const hasDelay = column("delay", "delay_s");
   const hasRange = column("range", "curvature_per_m");
+  const headings = document.querySelectorAll("th:not([hidden])");
+  // Where the table is too narrow for its columns, rows wrap, and each cell shows its own heading.
+  find("listing").className = find("listing").offsetWidth < COLUMN_PX * headings.length ? "cards" : "";
   for (const each of directions) {
     const row = add(find("directions"), "tr");
     row.className = each.coasting ? "coasting" : "";
@@ -94,6 +113,7 @@ function showDirections(directions, tracking) {
     add(row, "td", each.coasting ? "coasting" : fixed(each.snr_db, 1));
     if (hasDelay) add(row, "td", fixed(each.delay_s * 1e9, 4));
     if (hasRange) add(row, "td", each.range_m === null ? "far" : each.range_m.toPrecision(4));
+    headings.forEach((heading, place) => (row.cells[place].dataset.heading = heading.textContent));
   }
 }
 
@@ -115,43 +135,73 @@ function showChains(chains) {
 /** A round magnification for the ellipses, which changes only once it is far off. */
 function zoomFor(paths, zoom) {
   const stds_deg = paths.map((path) => Math.max(path.az_std_deg ?? 0, path.el_std_deg ?? 0));
-  const wanted = Math.max(ELLIPSE_DEG / median(stds_deg), 1);
+  const wanted = Math.max(ELLIPSE_DEG / lens.scale / median(stds_deg), 1);
   if (!Number.isFinite(wanted)) return zoom;
   return zoom > wanted / 3 && zoom < wanted * 3 ? zoom : roundUp(Math.max(wanted / 1.5, 1));
 }
 
-function show({ now_s, history_s, feeds, index, feed, history: added }) {
+/** What is known once a state has come, with the history and spectrum that earlier ones brought. */
+function merged({ history: added, spectrum, ...state }) {
+  const { now_s, history_s, index } = state;
   // Another array, or a view whose clock has started anew, makes what is held void.
-  if (index !== shown.index || now_s < shown.now_s) {
-    shown = { index, now_s, history: [], zoom: 0 };
-    added = [];
-  }
-  const history = [...shown.history, ...added].filter(({ t_s }) => now_s - t_s < history_s);
+  const goesOn = index === latest?.index && now_s >= latest.now_s;
+  const history = goesOn ? [...latest.history, ...added] : [];
+  if (spectrum) spectrum = spectrum.levels ? pictured(spectrum) : latest.spectrum;
+  return { ...state, spectrum, history: history.filter(({ t_s }) => now_s - t_s < history_s) };
+}
+
+function show() {
+  if (!latest) return;
+  const { now_s, history_s, feed, history, spectrum: held } = paused ?? latest;
   const paths = feed.update && feed.update.status !== "poor_fit" ? feed.update.paths : [];
   const tracking = !feed.update || "tracks" in feed.update;
-  shown = { index, now_s, history, zoom: zoomFor(paths, shown.zoom) };
-  const zoom = shown.zoom || 1;
+  const zoom = (ellipseZoom = zoomFor(paths, ellipseZoom)) || 1;
+  const spectrum = isPressed("show-spectrum") ? held : null;
 
-  showVerdict(feed.verdict, feed);
-  showArrays(feeds, index);
   showFigures(feed, history);
   showDirections(feed.directions, tracking);
   showChains(feed.chains);
   find("map-key").textContent =
     `${TRAIL_S} s trails; 1σ ellipses ×${zoom}${tracking ? ", dashed for one slot alone" : ""}`;
-  const scene = { series: byId(history), tracking, now_s, history_s };
-  const slotPaths = tracking ? paths : [];
-  drawMap(find("map"), { ...scene, directions: feed.directions, slotPaths, zoom });
-  drawAngles(find("azimuth"), "az", scene);
-  drawAngles(find("elevation"), "el", scene);
+  find("spectrum-key").hidden = !spectrum;
+  const series = byId(history);
+  const scene = { series, tracking, now_s, history_s };
+  const marks = { directions: feed.directions, slotPaths: tracking ? paths : [], zoom, spectrum };
+  drawMap(find("map"), find("spectrum"), { ...scene, ...marks });
+  // The histories follow the zoom, so that one track's small movements fill them.
+  scene.series = [...series].filter(([, points]) => isInView(points.at(-1).az, points.at(-1).el));
+  drawSeries(find("azimuth"), "az", degrees, [-59, 59], scene);
+  drawSeries(find("elevation"), "el", degrees, [-59, 59], scene);
+  drawSeries(find("snr"), "snr", (value) => `${value} dB`, [1, 19], scene);
   drawLatency(find("latency"), history, scene);
+}
+
+function setPaused(state) {
+  paused = state;
+  find("pause").setAttribute("aria-pressed", Boolean(paused));
+}
+
+/** A button zooms in on the strongest direction in view, since the middle may be empty. */
+function zoomIn() {
+  const directions = (paused ?? latest)?.feed.directions ?? [];
+  const inView = directions.filter((each) => isInView(each.az_deg, each.el_deg));
+  const [strongest] = inView.sort((one, other) => other.snr_db - one.snr_db);
+  if (strongest) Object.assign(lens, { az: strongest.az_deg ?? 0, el: strongest.el_deg ?? 0 });
+  magnify(2);
 }
 
 async function poll() {
   try {
-    const query = `feed=${chosen()}&after_s=${shown.history.at(-1)?.t_s ?? 0}`;
+    const query = new URLSearchParams({ feed: chosen(), after_s: latest?.history.at(-1)?.t_s ?? 0 });
+    if (isPressed("show-spectrum") && !paused && !document.hidden) {
+      query.set("spectrum", latest?.spectrum?.id ?? "");
+    }
     const answer = await fetch(`state?${query}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
-    show(await answer.json());
+    latest = merged(await answer.json());
+    if (paused?.index !== latest.index) setPaused(null);
+    showVerdict(latest.feed.verdict, latest.feed);
+    showArrays(latest.feeds, latest.index);
+    if (!paused) show();
   } catch (error) {
     // Whatever went wrong, what is on the screen is no longer the present.
     console.warn(error);
@@ -160,4 +210,20 @@ async function poll() {
   setTimeout(poll, POLL_MS);
 }
 
+const actions = {
+  pause: () => setPaused(paused ? null : latest),
+  "show-spectrum": (id) => find(id).setAttribute("aria-pressed", !isPressed(id)),
+  "zoom-in": zoomIn,
+  "zoom-out": () => magnify(1 / 2),
+  "zoom-all": () => magnify(0),
+};
+for (const [id, act] of Object.entries(actions)) {
+  find(id).onclick = () => {
+    act(id);
+    show();
+  };
+}
+find("spectrum-key").append(`−${SPECTRUM.range_db} dB`, document.createElement("i"), "0 dB");
+followPointer(find("map"), show);
+window.onresize = show;
 poll();
