@@ -11,7 +11,13 @@ from hdsrt.estimation.grid import Grid
 from hdsrt.estimation.kernels import esprit, interpolation, likelihood, search, subspace, whitening
 from hdsrt.estimation.kernels.direct import DirectRefinement
 from hdsrt.estimation.kernels.jit import bind
-from hdsrt.estimation.kernels.workspace import FitArrays, PairArrays, SlotArrays, SubspaceArrays
+from hdsrt.estimation.kernels.workspace import (
+    FitArrays,
+    PairArrays,
+    SlotArrays,
+    SubspaceArrays,
+    diagonals,
+)
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel
@@ -165,6 +171,7 @@ class CompiledEngine:
     def _adopt(self, whitening: Whitening) -> None:
         slot, live = self._slot, whitening.live
         slot.whiten[:], slot.colour[:], slot.live[:] = whitening.whiten, whitening.colour, live
+        self._fit.whiten[:] = diagonals(whitening.whiten)
         self._search.row_scale[:] = self._grid.row_scale(whitening)
         self._whitening = whitening
         self._is_whole = bool(np.array_equal(whitening.whiten, self._grid.whitening.whiten))

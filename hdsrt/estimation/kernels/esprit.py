@@ -17,6 +17,9 @@ _vertex = inner_kernel(grid.vertex)
 # An alias that matches this share of a vector, and this many rows' worth, leaves too little for a
 # rival, so the others are not tried.
 _SURE_SHARE, _SURE_ROWS = 0.55, 32
+# Power iteration takes noise to about half of its edge in one step, and a clear path far beyond
+# it. Below this share of the edge, anything that may be there is left to the search.
+_FIRST_STEP = 0.7
 # Newton's method ends when a step moves the root by under this share, far below the noise.
 _NEWTON_STEPS, _SETTLED = 40, 1e-4
 
@@ -27,8 +30,9 @@ def signal_subspace(
 ) -> int:
     """Deflate up to ``most`` vectors that stand above the noise of all later ones; their count."""
     for k in range(most):
-        eigenvalue, rest = deflate(data, k, subspace)
-        if eigenvalue <= _noise_edge(rank - k, snapshots - k) * max(rest, NOISE_FLOOR * total):
+        edge = _noise_edge(rank - k, snapshots - k)
+        eigenvalue, rest = deflate(data, k, _FIRST_STEP * edge / (1 + edge), subspace)
+        if eigenvalue <= edge * max(rest, NOISE_FLOOR * total):
             return k
     return most
 
@@ -121,13 +125,13 @@ def resolve(
         norm = math.sqrt(energy(pair.responses, k))
         if not (abs(turns) < 2 and 0 < norm < math.inf):
             continue
-        aim(pair.responses, k, norm, whiten, search)
+        unit = aim(pair.responses, k, norm, whiten, search)
         best, x, z = LEAST_MATCH, 0.0, 0.0
         for i in range(shift):
             # Aliases 0, -1, +1, -2, ...: from boresight outwards, where paths are likelier.
             alias = (turns + (i // 2 if i % 2 == 0 else -(i + 1) // 2)) / shift
             line = round(alias * lines) % lines
-            match_line(line, False, search)
+            match_line(line, unit, False, search)
             match = search.spectrum[line]
             top = 0
             for n in range(length):

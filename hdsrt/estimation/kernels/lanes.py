@@ -50,13 +50,10 @@ def zeros(_: Any) -> Any:
 
 @intrinsic
 def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """``matrix[row, column : column + WIDTH]``. An int16 entry is a pair of bytes, (real, imag)."""
-    in_bytes = matrix.dtype == types.int16
+    """``matrix[row, column : column + WIDTH]``."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        stored = ir.VectorType(ir.IntType(8), _PARTS) if in_bytes else _VECTOR
-        parts = builder.load(_address(context, builder, matrix, values, stored), align=2)
-        return builder.sitofp(parts, _VECTOR) if in_bytes else parts
+        return builder.load(_address(context, builder, matrix, values, _VECTOR), align=4)
 
     return _LANES(matrix, types.intp, types.intp), generate
 
@@ -76,14 +73,61 @@ def total(_: Any, lanes: Any) -> Any:
     """The sum of all real and imaginary parts, so that ``total(a * b) = Re(a^H b)``."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts, count = values[0], _PARTS
-        while count := count // 2:
-            low = _pick(builder, parts, list(range(count)))
-            high = _pick(builder, parts, list(range(count, 2 * count)))
-            parts = builder.fadd(low, high)
-        return builder.extract_element(parts, _INT(0))
+        return builder.extract_element(_fold(builder, values[0], 1), _INT(0))
 
     return types.float32(lanes), generate
+
+
+@intrinsic
+def totals(_: Any, real: Any, imag: Any) -> Any:
+    """``complex(total(real), total(imag))``, with the two sums folded side by side."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first, second = (_fold(builder, lanes, 16) for lanes in values)
+        even, odd = (
+            builder.shuffle_vector(
+                first, second, _indices([p // 2 * 2 + part + p % 2 * 16 for p in range(16)])
+            )
+            for part in (0, 1)
+        )
+        pair = _fold(builder, builder.fadd(even, odd), 2)
+        parts = [builder.extract_element(pair, _INT(part)) for part in (0, 1)]
+        return cgutils.make_anonymous_struct(builder, parts)
+
+    return types.complex64(real, imag), generate
+
+
+@intrinsic
+def weigh_bytes(_: Any, table: Any, column: Any, weights: Any, first: Any, stop: Any) -> Any:
+    """``sum_m w[m] table[m, column : column + WIDTH]`` over rows ``first:stop``, in integers.
+
+    An int16 of the table is a pair of bytes, (real, imag). A row of ``weights``, int16, is
+    (real, -imag, imag, real), so that each part of a product is one multiply-and-add of pairs,
+    which is a single instruction on most processors.
+    """
+    whole = ir.VectorType(_INT, _PARTS)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sums = [cgutils.alloca_once(builder, ir.VectorType(_INT, WIDTH)) for _ in (0, 1)]
+        for each in sums:
+            builder.store(ir.Constant(ir.VectorType(_INT, WIDTH), None), each)
+        with cgutils.for_range(builder, values[4], start=values[3]) as loop:
+            stored, at = ir.VectorType(ir.IntType(8), _PARTS), (values[0], loop.index, values[1])
+            cells = builder.load(_address(context, builder, table, at, stored), align=2)
+            for part, each in enumerate(sums):
+                at = values[2], loop.index, loop.index.type(2 * part)
+                pair = builder.load(_address(context, builder, weights, at, _INT), align=2)
+                pairs = builder.insert_element(ir.Constant(each.type.pointee, None), pair, _INT(0))
+                pairs = _pick(builder, pairs, [0] * WIDTH)
+                halves = builder.bitcast(pairs, ir.VectorType(ir.IntType(16), _PARTS))
+                terms = builder.mul(builder.sext(cells, whole), builder.sext(halves, whole))
+                even, odd = (_pick(builder, terms, list(range(p, _PARTS, 2))) for p in (0, 1))
+                builder.store(builder.add(builder.load(each), builder.add(even, odd)), each)
+        side_by_side = _indices([p // 2 + p % 2 * WIDTH for p in range(_PARTS)])
+        joined = builder.shuffle_vector(*map(builder.load, sums), side_by_side)
+        return builder.sitofp(joined, _VECTOR)
+
+    return _LANES(table, types.intp, weights, types.intp, types.intp), generate
 
 
 @intrinsic
@@ -148,10 +192,20 @@ def _address(context: Any, builder: Any, matrix: Any, values: Any, stored: Any) 
     return builder.bitcast(entry, stored.as_pointer())
 
 
+def _indices(parts: list[int]) -> Any:
+    return ir.Constant(ir.VectorType(_INT, len(parts)), parts)
+
+
 def _pick(builder: Any, vector: Any, parts: list[int]) -> Any:
-    return builder.shuffle_vector(
-        vector, vector, ir.Constant(ir.VectorType(_INT, len(parts)), parts)
-    )
+    return builder.shuffle_vector(vector, vector, _indices(parts))
+
+
+def _fold(builder: Any, vector: Any, length: int) -> Any:
+    """Add a vector's halves until ``length`` parts are left."""
+    while (half := vector.type.count // 2) >= length:
+        low, high = (_pick(builder, vector, list(range(at, at + half))) for at in (0, half))
+        vector = builder.fadd(low, high)
+    return vector
 
 
 def _spread(builder: Any, number: Any) -> Any:

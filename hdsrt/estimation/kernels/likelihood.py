@@ -6,6 +6,8 @@ column and one row of S, so the Hessian needs only two small Gram matrices.
 
 import math
 
+import numpy as np
+
 from hdsrt.estimation.engine import LEFT_UNDONE, LINEAR_STEP, NOISE_FLOOR, RIDGE
 from hdsrt.estimation.kernels.interpolation import interpolate
 from hdsrt.estimation.kernels.jit import inner_kernel, kernel
@@ -64,7 +66,7 @@ def descend(
     if len(groups):
         total = whiten_slot(slot)
     if len(groups) or not is_whole:
-        _rewhiten(count, 1 + parameters, fit.colour, groups, slot.whiten, fit.columns)
+        _rewhiten(count, groups, fit)
     residual = max(_amplitudes(count, slot.data, slot.residual, fit), NOISE_FLOOR * total)
     weakest = _normal_equations(count, len(groups), slot.residual, fit)
     if remaining == 0 or count == 0:
@@ -91,16 +93,17 @@ def descend(
 
 
 @inner_kernel
-def _rewhiten(
-    count: int, blocks: int, colour: Complexes, groups: Reals, whiten: Complexes, columns: Complexes
-) -> None:
+def _rewhiten(count: int, groups: Reals, fit: FitArrays) -> None:
     """Go back to the chains' own rows, add the slopes by each phase, and whiten for this slot."""
-    mix_chains(colour, columns[: blocks * count])
+    blocks, columns = 1 + len(fit.longest), fit.columns
+    mix_chains(fit.colour, columns[: blocks * count], fit.mixed)
     for g in range(len(groups)):
         for k in range(count):
+            response, slope = columns[k], columns[(blocks + g) * count + k]
             for m in range(groups.shape[1]):
-                columns[(blocks + g) * count + k, m] = 1j * groups[g, m] * columns[k, m]
-    mix_chains(whiten, columns[: (blocks + len(groups)) * count])
+                share, value = np.float32(groups[g, m]), response[m]
+                slope[m] = complex(-share * value.imag, share * value.real)
+    mix_chains(fit.whiten, columns[: (blocks + len(groups)) * count], fit.mixed)
 
 
 @inner_kernel
@@ -141,20 +144,21 @@ def _normal_equations(count: int, groups: int, residual: Complexes, fit: FitArra
     # Slope block * count + k belongs to path k. The first blocks hold one parameter per path, and
     # each later block one phase for all paths. A parameter that is not seen has no slope.
     phases = parameters * (count - 1)
-    correlate(fit.pull[:count], slopes, products)
-    for block in range(blocks):
-        for k in range(count if block >= parameters or longest[block] > 0 else 0):
-            p = block * count + k if block < parameters else phases + block
-            fit.gradient[p] += products[k, block * count + k].real
-    correlate(slopes, slopes, products)
-    for block in range(blocks):
-        for k in range(count if block >= parameters or longest[block] > 0 else 0):
-            p = block * count + k if block < parameters else phases + block
-            for other in range(blocks):
-                for i in range(count if other >= parameters or longest[other] > 0 else 0):
+    for column in range(len(slopes)):
+        block, k = column // count, column % count
+        if block < parameters and longest[block] == 0:
+            continue
+        p, slope = column if block < parameters else phases + block, slopes[column : column + 1]
+        correlate(fit.pull[k : k + 1], slope, products)
+        fit.gradient[p] += products[0, 0].real
+        correlate(slope, slopes[: column + 1], products)  # The Hessian is symmetric.
+        for other in range(block + 1):
+            for i in range(count if other < block else k + 1):
+                if other >= parameters or longest[other] > 0:
                     q = other * count + i if other < parameters else phases + other
-                    overlap = products[block * count + k, other * count + i]
-                    hessian[p, q] += (overlap * fit.power[k, i]).real
+                    term = (products[0, other * count + i] * fit.power[k, i]).real
+                    hessian[p, q] += term
+                    hessian[q, p] += term if other * count + i < column else 0.0
     invert(hessian, size)
 
     weakest = math.inf

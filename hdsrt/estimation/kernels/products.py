@@ -2,7 +2,7 @@
 
 from hdsrt.estimation.engine import RIDGE
 from hdsrt.estimation.kernels.jit import inner_kernel
-from hdsrt.estimation.kernels.lanes import WIDTH, load, store, total, zeros
+from hdsrt.estimation.kernels.lanes import WIDTH, load, store, total, totals, zeros
 from hdsrt.model.arrays import Complexes
 
 
@@ -26,7 +26,7 @@ def correlate(left: Complexes, right: Complexes, out: Complexes) -> None:
             for n in range(0, left.shape[1], WIDTH):
                 a, b = load(left, i, n), load(right, k, n)
                 real, imag = real + a * b, imag + (1j * a) * b
-            out[i, k] = complex(total(real), total(imag))
+            out[i, k] = totals(real, imag)
 
 
 @inner_kernel

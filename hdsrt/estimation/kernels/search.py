@@ -1,5 +1,6 @@
 """Matching vectors against the grid of directions, one line of constant elevation at a time."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,13 +8,15 @@ from numpy.typing import NDArray
 
 from hdsrt.estimation.grid import Grid
 from hdsrt.estimation.kernels.jit import inner_kernel, kernel
-from hdsrt.estimation.kernels.lanes import WIDTH, load, store, zeros
+from hdsrt.estimation.kernels.lanes import WIDTH, store, weigh_bytes
 from hdsrt.estimation.kernels.products import energy
 from hdsrt.estimation.kernels.workspace import aligned
 from hdsrt.model.arrays import Complexes, Reals
 
 # The table is filled in parts that stay in the cache.
 _ROWS_AT_ONCE = 8
+# A vector of this norm has every part in 16 bits, and a sum over 2^17 rows of bytes in 32.
+_INTEGER_NORM = 32_000
 
 
 class SearchArrays(NamedTuple):
@@ -23,6 +26,7 @@ class SearchArrays(NamedTuple):
     weight: Reals  # (lines, length): the grid's, times the square of each cell's byte step
     row_scale: Reals  # (rows,)
     unwhitened: Complexes  # (rows,), the vector being matched
+    integers: NDArray[Any]  # (rows, 4), int16: the same as ``weigh_bytes`` takes it
     sums: Complexes  # (1, length)
     spectrum: Reals  # (lines, length)
 
@@ -37,12 +41,13 @@ class SearchArrays(NamedTuple):
             steps = np.rint(parts[some] * per_step).reshape(-1, lines, 2 * length)
             table.view(np.int8)[:, some] = steps.swapaxes(0, 1)
         weight = grid.weight * step.reshape(grid.shape) ** 2
-        scratch = aligned((rows,)), aligned((1, length)), aligned(grid.shape, np.float32)
+        vector = aligned((rows,)), aligned((rows, 4), np.int16)
+        scratch = *vector, aligned((1, length)), aligned(grid.shape, np.float32)
         return cls(table, weight, aligned((rows,), np.float64), *scratch)
 
 
 @inner_kernel
-def aim(vectors: Complexes, k: int, norm: float, whiten: Complexes, search: SearchArrays) -> None:
+def aim(vectors: Complexes, k: int, norm: float, whiten: Complexes, search: SearchArrays) -> float:
     """Prepare ``conj(G^H v) / norm`` for row k, so that the table itself needs no whitening."""
     pilots, chains, _ = whiten.shape
     for t in range(pilots):
@@ -52,22 +57,36 @@ def aim(vectors: Complexes, k: int, norm: float, whiten: Complexes, search: Sear
             for q in range(p + 1, chains):
                 value += whiten[t, q, p] * vectors[k, first + q].conjugate()
             search.unwhitened[first + p] = value * (search.row_scale[first + p] / norm)
+    return _quantise(search)
 
 
 @inner_kernel
-def match_line(line: int, add: bool, search: SearchArrays) -> None:
-    """Write, or ``add``, ``|b^H v|^2 / |b|^2`` to a line of the spectrum; v is the aimed vector."""
-    table = search.table[line]
+def _quantise(search: SearchArrays) -> float:
+    """Round the aimed vector to integers; returns the square of their step."""
+    squares = 1e-60
+    for value in search.unwhitened:
+        squares += float(value.real) ** 2 + float(value.imag) ** 2
+    scale = _INTEGER_NORM / math.sqrt(squares)
+    for m, value in enumerate(search.unwhitened):
+        real, imag = np.int16(value.real * scale), np.int16(value.imag * scale)
+        row = search.integers[m]
+        row[0], row[1], row[2], row[3] = real, -imag, imag, real
+    return squares / _INTEGER_NORM**2
+
+
+@inner_kernel
+def match_line(line: int, unit: float, add: bool, search: SearchArrays) -> None:
+    """Write, or ``add``, ``|b^H v|^2 / |b|^2`` to a line of the spectrum.
+
+    v is the aimed vector, and ``unit`` what ``aim`` returned for it.
+    """
+    table, scale = search.table[line], np.float32(unit)
     for n in range(0, table.shape[1], WIDTH):
-        real, imag = zeros(), zeros()
-        for m in range(len(table)):
-            lanes, weight = load(table, m, n), search.unwhitened[m]
-            real, imag = real + weight.real * lanes, imag + weight.imag * lanes
-        store(search.sums, 0, n, real + 1j * imag)
+        store(search.sums, 0, n, weigh_bytes(table, n, search.integers, 0, len(table)))
     for n in range(table.shape[1]):
         value = search.sums[0, n]
-        power = (value.real * value.real + value.imag * value.imag) * search.weight[line, n]
-        search.spectrum[line, n] = power + (search.spectrum[line, n] if add else 0)
+        power = (value.real * value.real + value.imag * value.imag) * search.weight[line, n] * scale
+        search.spectrum[line, n] = power + (search.spectrum[line, n] if add else np.float32(0))
 
 
 @kernel
@@ -77,6 +96,6 @@ def match_grid(vectors: Complexes, count: int, whiten: Complexes, search: Search
     for k in range(count):
         squares += energy(vectors, k)
     for k in range(count):
-        aim(vectors, k, squares**0.5, whiten, search)
+        unit = aim(vectors, k, squares**0.5, whiten, search)
         for line in range(len(search.table)):
-            match_line(line, k > 0, search)
+            match_line(line, unit, k > 0, search)

@@ -11,16 +11,20 @@ from hdsrt.model.arrays import Complexes
 
 
 @inner_kernel
-def deflate(matrix: Complexes, k: int, subspace: SubspaceArrays) -> tuple[float, float]:
+def deflate(
+    matrix: Complexes, k: int, least: float, subspace: SubspaceArrays
+) -> tuple[float, float]:
     """Find singular pair ``k``, the earlier ones being known; its eigenvalue, and what is left.
 
-    The iteration starts from the strongest row, which already leans towards the answer.
+    The iteration starts from the strongest row, which already leans towards the answer. If that
+    row's direction holds less than the share ``least`` of the energy, it gives up, with 0.
     """
     source = matrix if k == 0 else subspace.deflated
     left, right = subspace.left[k : k + 1], subspace.right[k : k + 1]
-    strongest, most = 0, 0.0
+    strongest, most, whole = 0, 0.0, 0.0
     for m in range(len(source)):
         row = energy(source, m)
+        whole += row
         if row > most:
             strongest, most = m, row
     for n in range(0, source.shape[1], WIDTH):
@@ -36,6 +40,8 @@ def deflate(matrix: Complexes, k: int, subspace: SubspaceArrays) -> tuple[float,
             store(right, 0, n, scale * load(right, 0, n))
         correlate(right, source, left)
         before, eigenvalue = eigenvalue, energy(left, 0)
+        if eigenvalue < least * whole:
+            return 0.0, whole
         if eigenvalue <= before * (1 + POWER_SETTLED):
             break
     return eigenvalue, subtract(source, left, right, subspace.deflated)
@@ -46,6 +52,6 @@ def principal(matrix: Complexes, count: int, subspace: SubspaceArrays) -> tuple[
     """The first ``count`` singular pairs; the top eigenvalue, and the energy beyond them all."""
     top, rest = 0.0, 0.0
     for k in range(count):
-        eigenvalue, rest = deflate(matrix, k, subspace)
+        eigenvalue, rest = deflate(matrix, k, 0.0, subspace)
         top = max(top, eigenvalue)
     return top, rest

@@ -4,7 +4,7 @@ import math
 
 from hdsrt.estimation.engine import LEAST_ENERGY, MOST_ENERGY
 from hdsrt.estimation.kernels.jit import inner_kernel, kernel
-from hdsrt.estimation.kernels.lanes import WIDTH, load, store, total, zeros
+from hdsrt.estimation.kernels.lanes import WIDTH, load, product, store, total, zeros
 from hdsrt.estimation.kernels.products import energy
 from hdsrt.estimation.kernels.workspace import SlotArrays
 from hdsrt.model.arrays import Complexes
@@ -57,14 +57,18 @@ def whiten_slot(slot: SlotArrays) -> float:
 
 
 @inner_kernel
-def mix_chains(lower: Complexes, vectors: Complexes) -> None:
-    """``v_t = lower_t v_t`` for each row of ``vectors``; in place, as the blocks are triangular."""
-    pilots, chains, _ = lower.shape
+def mix_chains(diagonals: Complexes, vectors: Complexes, scratch: Complexes) -> None:
+    """``v_t = lower_t v_t`` for each row of ``vectors``, with the blocks given as ``diagonals``.
+
+    ``scratch`` is one row, longer than a vector by at least the number of diagonals.
+    """
+    width = vectors.shape[1]
+    margin = scratch.shape[1] - width
     for k in range(len(vectors)):
-        for t in range(pilots):
-            first = t * chains
-            for q in range(chains - 1, -1, -1):
-                value = lower[t, q, q] * vectors[k, first + q]
-                for p in range(q):
-                    value += lower[t, q, p] * vectors[k, first + p]
-                vectors[k, first + q] = value
+        for n in range(0, width, WIDTH):
+            store(scratch, 0, margin + n, load(vectors, k, n))
+        for n in range(0, width, WIDTH):
+            lanes = zeros()
+            for d in range(len(diagonals)):
+                lanes = lanes + product(load(diagonals, d, n), load(scratch, 0, margin + n - d))
+            store(vectors, k, n, lanes)

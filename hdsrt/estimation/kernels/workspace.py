@@ -26,6 +26,17 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.complex64) -> NDArray[
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
+def diagonals(blocks: Complexes) -> Complexes:
+    """Lower triangular blocks as (chains, rows): entry (d, m) takes row ``m - d`` to row m."""
+    pilots, chains, _ = blocks.shape
+    q, d = np.arange(chains), np.arange(chains)[:, None]
+    bands = aligned((chains, padded(pilots * chains)))
+    bands[:, : pilots * chains] = (
+        (blocks[:, q, q - d] * (q >= d)).swapaxes(0, 1).reshape(chains, -1)
+    )
+    return bands
+
+
 class SlotArrays(NamedTuple):
     """One slot. ``raw``, ``data`` (whitened) and ``residual`` are (rows, snapshots)."""
 
@@ -104,7 +115,9 @@ class FitArrays(NamedTuple):
 
     paths: Reals  # (paths, PathFit's fields laid end to end); theta goes in, all of them come out
     longest: Reals  # (parameters,), the longest step; 0 for a parameter that is not seen
-    colour: Complexes  # (pilots, chains, chains), which undoes the responses' whitening
+    colour: Complexes  # (chains, rows): the diagonals of what undoes the responses' whitening
+    whiten: Complexes  # The same of this slot's whitening.
+    mixed: Complexes  # (1, chains + rows), scratch
     move: Reals  # (unknowns,), the latest step
     gradient: Reals  # (unknowns,)
     hessian: Complexes  # (unknowns, unknowns), double precision and real; then its inverse
@@ -126,7 +139,9 @@ class FitArrays(NamedTuple):
         return cls(
             aligned((paths, size + size * size + len(PathFit._fields[2:])), np.float64),
             np.array([LONGEST_STEP * p.resolution if p.is_seen else 0.0 for p in parameters]),
-            whole.colour.astype(np.complex64),
+            diagonals(whole.colour),
+            diagonals(whole.whiten),
+            aligned((1, padded(codebook.chains) + width)),
             aligned((unknowns,), np.float64),
             aligned((unknowns,), np.float64),
             aligned((unknowns, unknowns), np.complex128),
