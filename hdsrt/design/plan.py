@@ -121,5 +121,5 @@ def _default_field(manifold: Manifold) -> FieldOfView:
     limits_deg = [REFERENCE_FIELD.az_deg, REFERENCE_FIELD.el_deg]
     if isinstance(manifold, MeasuredArray):
         for axis in manifold.pattern.swept:
-            limits_deg[axis] = manifold.limits_deg(axis)
+            limits_deg[axis] = tuple(manifold.coverage.limits_deg[:, axis].tolist())
     return FieldOfView(*limits_deg)

@@ -121,6 +121,10 @@ class Fitter:
         """The whitening of a slot with every row."""
         return self.grid.whitening
 
+    @cached_property
+    def _combiner(self) -> Complexes:
+        return self.codebook.combiner.astype(np.complex64)
+
     def observe(self, samples: Complexes, present: Bools | None) -> Observation | None:
         """A slot as the other methods take it; None if too few of its rows hold anything."""
         observation = self._observation(samples, present)
@@ -211,10 +215,12 @@ class Fitter:
         """The direction that explains most of whitened ``vectors``, and its share of them."""
         return self.peak(observation, self.engine.spectrum(observation, vectors))
 
-    def likeness(self, observation: Observation, theta: Theta) -> tuple[Reals, Reals]:
-        """The search's points, and the share of the response to theta that each would explain."""
-        response = observation.whitening.apply(self.codebook.response_at(np.array([theta])))
-        return self.grid.points, self.engine.spectrum(observation, response.T).ravel()
+    def likeness(self, observation: Observation, thetas: Reals) -> tuple[Reals, Reals]:
+        """The search's points, and the summed shares of these paths that each would explain."""
+        vectors = self.codebook.panel.vectors(thetas, dtype=np.complex64)
+        responses = observation.whitening.apply(self._combiner @ vectors.T).T
+        responses /= np.linalg.norm(responses, axis=1, keepdims=True)
+        return self.grid.points, len(thetas) * self.engine.spectrum(observation, responses).ravel()
 
     def peak(self, observation: Observation, spectrum: Reals) -> tuple[Theta, float]:
         """Where a spectrum over the grid is highest, and how high."""

@@ -12,6 +12,7 @@ import numpy as np
 from hdsrt.estimation.engine import Fit, Observation, PathFit
 from hdsrt.estimation.fitting import Explanation, Fitter
 from hdsrt.estimation.results import Hint
+from hdsrt.model.arrays import Reals
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.manifold import Theta
 
@@ -43,6 +44,9 @@ def place_paths(
     is_contested = False
     for _ in range(0 if is_followed else _ROUNDS):
         fit, is_contested = explanation.fit, False
+        # One look at all paths together clears most slots of most arrays.
+        if not (fit.paths and len(_lookalikes(fitter, observation, fit, slice(None)))):
+            break
         for index in range(len(fit.paths)):
             fits = [fit, *_rival_fits(fitter, observation, fit, index)]
             if len(fits) > 1:
@@ -56,15 +60,21 @@ def place_paths(
     return explanation, "grating_lobe" if is_contested else None
 
 
+def _lookalikes(fitter: Fitter, observation: Observation, fit: Fit, chosen: slice) -> Reals:
+    """Search points that respond like the chosen paths but lie in no path's lobe, likest first."""
+    thetas = np.array([_direction(fitter, path) for path in fit.paths])
+    points, likeness = fitter.likeness(observation, thetas[chosen])
+    cells = np.flatnonzero(likeness > _RIVAL_SHARE)
+    points = points[cells[np.argsort(-likeness[cells])]]
+    apart = fitter.codebook.panel.resolutions_apart(points[:, None], thetas)
+    return points.compress(apart.min(axis=1) > _LOBE_WIDTH, axis=0)
+
+
 def _rival_fits(fitter: Fitter, observation: Observation, fit: Fit, index: int) -> Iterator[Fit]:
     """The fit again with one path moved into each of its other high lobes."""
     manifold, whole = fitter.codebook.panel, fit.thetas
     thetas = [_direction(fitter, path) for path in fit.paths]
-    grid_points, likeness = fitter.likeness(observation, thetas[index])
-    cells = np.flatnonzero(likeness > _RIVAL_SHARE)
-    points = grid_points[cells[np.argsort(-likeness[cells])]]
-    for theta in thetas:
-        points = points[manifold.resolutions_apart(points, theta) > _LOBE_WIDTH]
+    points = _lookalikes(fitter, observation, fit, slice(index, index + 1))
     for _ in range(_MOST_RIVALS):
         if not len(points):
             return

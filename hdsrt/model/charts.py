@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,7 +86,7 @@ class Sphere(Chart):
 
     held_rad: float = 0.0
 
-    @property
+    @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         return (
             Parameter("az_rad", self.resolutions[0], span=math.tau, period=math.tau),
@@ -147,7 +148,7 @@ class Disc(Chart):
 
     axes: Reals
 
-    @property
+    @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         return tuple(Parameter(f"cosine_{n}", self.resolutions[n], span=2.0) for n in (0, 1))
 

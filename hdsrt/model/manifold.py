@@ -107,10 +107,10 @@ class Manifold(ABC):
         return 0.0, 0.0
 
     def resolutions_apart(self, thetas: Reals, theta: Theta | Reals) -> Reals:
-        """How far each of ``thetas`` (count, parameters) is from ``theta``, in resolutions."""
+        """How many resolutions lie between points, (..., parameters), that broadcast together."""
         resolution, period = np.array([(p.resolution, p.period) for p in self.parameters]).T
         apart = np.abs(thetas - theta) % period
-        distance: Reals = np.linalg.norm(np.minimum(apart, period - apart) / resolution, axis=1)
+        distance: Reals = np.linalg.norm(np.minimum(apart, period - apart) / resolution, axis=-1)
         return distance
 
     def theta_of(self, scene: Scene) -> Reals:

@@ -102,11 +102,13 @@ def plane_waves(
 
     ``columns`` are the positions as (3, elements), and the result is (len(frame), ..., elements).
     """
-    ratio = np.asarray(frequency_ratio)[..., None]
-    turns = np.stack([part * ratio for part in frame]) @ columns
+    if not (isinstance(frequency_ratio, float) and frequency_ratio == 1):
+        frame = np.stack([part * np.asarray(frequency_ratio)[..., None] for part in frame])
+    turns = frame @ columns
     waves = np.empty(turns.shape, dtype)
     waves[0] = phasors(turns[0], dtype)
-    np.multiply(turns[1:].astype(waves.real.dtype), 2j * math.pi * waves[0], out=waves[1:])
+    waves[1:] = turns[1:]
+    waves[1:] *= 2j * math.pi * waves[0]
     return waves
 
 

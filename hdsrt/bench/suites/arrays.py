@@ -164,4 +164,5 @@ def _all_round(paths: int, rng: np.random.Generator) -> Reals:
 
 def _apart_deg(first_deg: Reals, second_deg: Reals) -> Reals:
     chord = np.linalg.norm(unit_vectors(first_deg) - unit_vectors(second_deg), axis=-1)
-    return np.degrees(2 * np.arcsin(chord / 2))
+    apart_deg: Reals = np.degrees(2 * np.arcsin(chord / 2))
+    return apart_deg

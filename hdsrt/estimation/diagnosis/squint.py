@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdsrt.estimation.diagnosis.fault import Rival
-from hdsrt.estimation.diagnosis.smears import REACH, Smears
+from hdsrt.estimation.diagnosis.smears import REACH, Smears, rows_of
 from hdsrt.estimation.engine import Observation
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.results import Hint
@@ -17,6 +17,8 @@ from hdsrt.model.path import Path
 
 # Two paths are in line with boresight if the sine between those two lines is below this.
 _IN_LINE = 0.4
+# Paths that are further apart than this many beam widths are no parts of one smear.
+_CLOSE = 2.0
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,8 @@ class SquintFault:
         self, observation: Observation, explanation: Explanation, paths: Sequence[Path]
     ) -> bool:
         if self.smears.codebook.panel.most_az_deg > 90:  # Only a flat array smears along a line.
-            return len(paths) > 1
+            rows = rows_of(self.smears.codebook.panel, explanation.fit.paths, _CLOSE)
+            return any(len(row) > 1 for row in rows)
         return any(itertools.starmap(_in_line, itertools.combinations(map(_cosines, paths), 2)))
 
     def retry(self, observation: Observation, explanation: Explanation) -> Rival | None:

@@ -70,7 +70,7 @@ def _limits_deg(manifold: Manifold, view: FieldOfView | None) -> Reals:
     view = view or FieldOfView((-manifold.most_az_deg, manifold.most_az_deg))
     limits_deg = np.array([view.az_deg, view.el_deg], dtype=float)
     if isinstance(manifold, MeasuredArray):
-        measured_deg = np.array([manifold.limits_deg(axis) for axis in (0, 1)])
+        measured_deg = manifold.coverage.limits_deg.T
         within_deg = limits_deg.clip(measured_deg[:, :1], measured_deg[:, 1:])
         limits_deg = np.where(np.diff(within_deg) > 0, within_deg, measured_deg)
     unit = np.eye(len(manifold.parameters)).ravel().tolist()

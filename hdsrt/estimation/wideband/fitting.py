@@ -92,9 +92,15 @@ class BandFitter(Fitter):
             explanation = deeper._replace(searched=True)
         return explanation
 
-    def likeness(self, observation: Observation, theta: Theta) -> tuple[Reals, Reals]:
-        response = response_over(self.codebook, self.band, np.array([theta]))[:, 0]
-        return self.search.likeness(observation.whitening.apply(response), observation.whitening)
+    def likeness(self, observation: Observation, thetas: Reals) -> tuple[Reals, Reals]:
+        whitening, responses = (
+            observation.whitening,
+            response_over(self.codebook, self.band, thetas),
+        )
+        found = [
+            self.search.likeness(whitening.apply(r), whitening) for r in responses.swapaxes(0, 1)
+        ]
+        return found[0][0], np.sum([shares for _, shares in found], axis=0)
 
     def rows_left(self, observation: Observation, fit: Fit) -> float:
         """A free path takes a whole row of the slot, and a specular one a single entry."""

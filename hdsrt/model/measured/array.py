@@ -11,10 +11,10 @@ from hdsrt.errors import InputError
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.charts import Sphere, resolution_of
 from hdsrt.model.codebook import Codebook
-from hdsrt.model.directions import FieldOfView, unit_vectors, vector_angles_deg
+from hdsrt.model.directions import FieldOfView
 from hdsrt.model.geometry import Panel
-from hdsrt.model.manifold import POINTS_PER_RESOLUTION, Manifold, Parameter, Theta
-from hdsrt.model.measured.coverage import Coverage
+from hdsrt.model.manifold import Manifold, Parameter, Theta
+from hdsrt.model.measured.coverage import Coverage, unit_vector
 from hdsrt.model.measured.pattern import Pattern
 from hdsrt.model.measured.response import Response
 from hdsrt.model.path import Path, widen
@@ -62,15 +62,13 @@ class MeasuredArray(Manifold):
         self._response = Response(pattern, frames, geometry.positions if geometry else None)
         checked, errors_rad, spreads, self.roughness = self._response.validation
         self.chart = chart(spreads if self.has_phase else 2 * spreads)  # Powers vary twice as fast.
-        self._coverage = Coverage(frames[0], self._response.lengths, min(self.chart.resolutions))
+        self.coverage = Coverage(frames[0], self._response.lengths, self.chart)
         self._checked = frames[0, checked]
-        pools = scipy.spatial.KDTree(self._checked).query(
-            self._checked, min(_POOLED, len(checked))
-        )[1]
+        tree = scipy.spatial.KDTree(self._checked)
+        pools = tree.query(self._checked, min(_POOLED, len(checked)))[1]
         self._errors_deg = np.degrees(np.sqrt(np.mean(errors_rad[pools] ** 2, axis=1)))
         if frames[0, :, 1].min() < -1e-6:
             self.most_az_deg = 180.0
-        self._points = self._covering_points()
 
     @property
     def elements(self) -> int:
@@ -103,10 +101,12 @@ class MeasuredArray(Manifold):
         return self._response(self.chart.frame(theta), frequency_ratio, dtype)
 
     def search_points(self) -> Reals:
-        return self._points
+        return self.coverage.search_points
 
     def is_outside(self, theta: Theta) -> bool:
-        covered, moved_deg = self._covered(theta)
+        covered, moved_deg = self.coverage.nearest(theta)
+        if moved_deg <= _EDGE_DEG:
+            return False
         error_deg = math.hypot(*self.angle_errors_deg(*np.degrees(covered)))
         return moved_deg > _EDGE_DEG + 3 * error_deg
 
@@ -114,7 +114,7 @@ class MeasuredArray(Manifold):
         self, theta: Theta, covariance: Sequence[float], snr_db: float, view: FieldOfView | None
     ) -> Path:
         """A fit outside the table is moved to its edge, and the move counts as an error."""
-        covered, moved_deg = self._covered(theta)
+        covered, moved_deg = self.coverage.nearest(theta)
         path = self.chart.to_path(covered, covariance, snr_db)
         widen(path, moved_deg, moved_deg)
         return path
@@ -122,31 +122,9 @@ class MeasuredArray(Manifold):
     def angle_errors_deg(self, az_deg: float | None, el_deg: float | None) -> tuple[float, float]:
         held = self.chart.held_rad
         az, el = (held if angle is None else math.radians(angle) for angle in (az_deg, el_deg))
-        nearest = np.argmax(self._checked @ _unit_vector(az, el))
+        nearest = np.argmax(self._checked @ unit_vector(az, el))
         az_error_deg, el_error_deg = self._errors_deg[nearest].tolist()
         return az_error_deg, el_error_deg
-
-    def limits_deg(self, axis: int) -> tuple[float, float]:
-        """The lowest and highest azimuth (0) or elevation (1) of the table."""
-        return float(self._coverage.least_deg[axis]), float(self._coverage.most_deg[axis])
-
-    def _covered(self, theta: Theta) -> tuple[Theta, float]:
-        """The nearest parameters within the table, and how many degrees away they are."""
-        direction = _unit_vector(theta[0], theta[1])
-        nearest = self._coverage.nearest(direction)
-        if nearest is direction:
-            return theta, 0.0
-        covered = self.chart.theta(*vector_angles_deg(nearest))
-        apart = np.linalg.norm(unit_vectors(np.degrees(covered)) - direction)
-        return covered.tolist(), math.degrees(apart)
-
-    def _covering_points(self) -> Reals:
-        """The sphere's search points within the table; those just outside move to its edge."""
-        points = self.chart.search_points()
-        points = points[self._coverage.may_hold(self.chart.frame(points)[0])]
-        step_deg = math.degrees(min(self.chart.resolutions)) / POINTS_PER_RESOLUTION
-        covered = map(self._covered, points.tolist())
-        return np.array([theta for theta, moved_deg in covered if moved_deg < step_deg])
 
 
 def beam_codebook(pattern: Pattern) -> Codebook:
@@ -159,7 +137,3 @@ def beam_codebook(pattern: Pattern) -> Codebook:
 def row_selection(pilots: int, chains: int) -> Complexes:
     """The weights, (pilots, rows, chains), with which every row hears the column of its index."""
     return np.eye(pilots * chains, dtype=np.complex64).reshape(pilots, chains, -1).swapaxes(1, 2)
-
-
-def _unit_vector(az: float, el: float) -> Reals:
-    return np.array([math.sin(az) * math.cos(el), math.cos(az) * math.cos(el), math.sin(el)])

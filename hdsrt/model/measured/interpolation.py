@@ -9,7 +9,6 @@ The table itself decides how smooth it is: the three lengths and the share of no
 which its values are likeliest.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -33,29 +32,36 @@ _NOISE_RANGE = (1e-7, 1e3)
 _JITTER = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
 class Interpolant:
     """The fitted function. Its ``centres``, (centres, 3), are in units of the lengths."""
 
-    lengths: Reals
-    centres: Reals
-    weights: Values
-    mean: Values
+    def __init__(self, lengths: Reals, centres: Reals, weights: Values, mean: Values) -> None:
+        self._lengths, self._centres = lengths, np.ascontiguousarray(centres.T)
+        self._squares, self._is_complex = np.sum(centres**2, axis=1), np.iscomplexobj(weights)
+        # The weights are large and cancel, so they need double precision. Written as coefficients
+        # of orthonormal shapes, the wide part of the product can do without.
+        shapes, coefficients = np.linalg.qr(np.vstack([weights, mean]).view(np.float64).T)
+        self._coefficients, self._mean = coefficients.T[:-1].copy(), coefficients.T[-1]
+        self._shapes = {size: shapes.T.astype(f"f{size}", order="C") for size in (4, 8)}
 
-    def __call__(self, frame: Reals) -> Values:
+    def __call__(self, frame: Reals, real_bytes: int = 8) -> Values:
         """The values at the unit vectors ``frame[0]``, then their slopes along ``frame[1:]``.
 
-        (parts, count, 3) in, (parts, count, columns) out.
+        (parts, count, 3) in, (parts, count, columns) out, in single or double precision.
         """
-        frame = frame / self.lengths
-        basis = frame @ self.centres.T
-        basis[1:] -= np.sum(frame[1:] * frame[0], axis=2, keepdims=True)
-        basis[0] = _kernel(frame[0], self.centres)
+        frame = frame / self._lengths
+        # With p = frame[0], each row is its vector's product with c - p.
+        basis = frame @ self._centres
+        own = (frame * frame[0]).sum(axis=2, keepdims=True)
+        basis[0] = _bell(own[0] - 2 * basis[0] + self._squares)
+        basis[1:] -= own[1:]
         basis[1:] *= basis[0]
-        values = _real_product(basis.reshape(-1, len(self.centres)), self.weights)
-        values = values.reshape(*frame.shape[:2], len(self.mean))
-        values[0] += self.mean
-        return values
+        coefficients = basis.reshape(-1, len(self._squares)) @ self._coefficients
+        coefficients[: frame.shape[1]] += self._mean
+        shapes = self._shapes[real_bytes]
+        values = coefficients.astype(shapes.dtype) @ shapes
+        values = values.view(f"c{2 * real_bytes}") if self._is_complex else values
+        return np.reshape(values, (*frame.shape[:2], values.shape[1]))
 
 
 class Smoother:

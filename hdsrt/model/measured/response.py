@@ -69,12 +69,12 @@ class Response:
 
         A pattern is measured at one frequency, so only the geometry follows ``frequency_ratio``.
         """
-        values = self._interpolant(frame.reshape(len(frame), -1, 3))
+        values = self._interpolant(frame.reshape(len(frame), -1, 3), np.dtype(dtype).itemsize // 2)
         if self._is_power:
             root = np.sqrt(np.maximum(values[0], _POWER_FLOOR))
             values[1:] *= (values[0] > _POWER_FLOOR) / (2 * root)
             values[0] = root
-        values = values.astype(dtype).reshape(*frame.shape[:-1], values.shape[-1])
+        values = values.astype(dtype, copy=False).reshape(*frame.shape[:-1], values.shape[-1])
         if self._columns is None:
             ones = np.ones((*np.shape(frequency_ratio), 1), dtype)
             return np.stack([part * ones for part in values]) if ones.ndim > 1 else values
