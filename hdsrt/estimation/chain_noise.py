@@ -28,6 +28,8 @@ _LEAST_LEFT = 4
 _ROWS_PER_PATH = 4
 # Noise under weights that were learnt from it stays below this multiple of the noise edge.
 _CLEAR_OF_EDGE = 1.4
+# A chain that is left with less than this share of the median power has been taken for a path.
+_ABSORBED = 0.1
 _SCORING_STEPS = 3
 # No row is taken to be quieter than this share of the mean, which keeps C_t definite.
 _QUIETEST = 1e-5
@@ -112,7 +114,7 @@ def learn_noise(
     # A very noisy chain passes for a path at first, so split again under the new weights.
     whitening = Whitening.of_covariance(_covariance(antennas, levels), live)
     noise = _beside_paths(samples, whitening, taken)
-    if _holds_a_signal(noise, whitening, taken):
+    if _holds_a_signal(noise, whitening, taken) or _has_lost_a_chain(noise, live, taken):
         return None
     return _likeliest_levels(noise, antennas, live)
 
@@ -138,6 +140,15 @@ def _holds_a_signal(noise: Complexes, whitening: Whitening, taken: int) -> bool:
     powers = np.linalg.svd(rows, compute_uv=False) ** 2
     edge = noise_edge(len(rows) - taken, rows.shape[1] - taken)
     return bool(powers[0] > _CLEAR_OF_EDGE * edge * powers[1:].sum())
+
+
+def _has_lost_a_chain(noise: Complexes, live: Bools, taken: int) -> bool:
+    """Whether the paths' dimensions took in a whole chain, as they can one with few pilots.
+
+    It would seem free of noise and outweigh all others, and one chain alone fits any direction.
+    """
+    powers = np.sum(np.abs(noise) ** 2, axis=(0, 2))[live.any(axis=0)]
+    return len(live) <= taken and bool(powers.min() < _ABSORBED * np.median(powers))
 
 
 def _is_white(noise: Complexes, whitening: Whitening, snapshots: int) -> bool:

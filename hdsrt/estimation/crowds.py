@@ -21,7 +21,7 @@ from hdsrt.model.arrays import Reals
 # The probability that noise is searched for a crowd in vain, where there are snapshots to tell by.
 _FALSE_SIGN = 0.5
 # With this many rows for each path that a model may hold, the first try does not go astray.
-_AMPLE_ROWS = 6
+_AMPLE_ROWS = 8
 # Paths that are still being chosen need only be near their place.
 _STEPS = 2
 # A restart multiplies each cell's match by a random factor, whose logarithm has this deviation.

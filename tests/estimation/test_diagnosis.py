@@ -159,6 +159,18 @@ def test_conjugated_chains_are_named_and_the_setting_undoes_them(chains, symbols
     np.testing.assert_array_equal(given, before)
 
 
+def test_one_mirrored_chain_of_a_line_is_not_taken_for_a_chain_without_noise():
+    rng, estimator, paths = (
+        np.random.default_rng(12),
+        Estimator(Layout(LINE)),
+        [(-45, 0, 25), (33, 0, 25)],
+    )
+    for chain in range(16):
+        samples = truth.observe(LINE, paths, rng)
+        samples[:, chain] = samples[:, chain].conj()
+        assert not is_wrong_and_ok(estimator.estimate(samples), paths)
+
+
 def test_conjugated_samples_turn_an_all_digital_line_about_without_a_trace():
     samples = truth.observe(LINE, [(20, 0, 20)], np.random.default_rng(10)).conj()
     assert Estimator(Layout(LINE)).estimate(samples).paths[0].az_deg == pytest.approx(-20, abs=0.1)

@@ -63,16 +63,15 @@ class Reviewer:
     def _review(
         self, observation: Observation, greedy: Explanation, restarts: int
     ) -> tuple[Explanation, Verdict | None, float]:
-        """A bad fit asks the faults first, and a good one the crowd search, which may change it."""
+        """The faults come first, since one that is found mostly spares the search for a crowd."""
         crowds, inquiry = self._crowds, self._inquiry
         if is_overfitted := crowds.is_overfitted(observation, greedy):
             greedy = greedy._replace(is_poor=True)
-        explanation, is_bad = greedy, self._fitter.is_bad(greedy)
-        finding = inquiry.likeliest(observation, greedy) if is_bad else None
+        explanation, finding = greedy, inquiry.likeliest(observation, greedy)
         is_settled = finding and self._rules_out_a_crowd(observation, finding.rival)
         if not is_settled and (is_overfitted or crowds.may_hide(observation, greedy)):
             explanation = crowds.search(observation, greedy, restarts)
-        if explanation is not greedy or not is_bad:
+        if explanation is not greedy:
             finding = inquiry.likeliest(observation, explanation)
         if finding:
             return explanation, *inquiry.judge(observation, explanation, finding)
