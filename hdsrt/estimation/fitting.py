@@ -19,7 +19,15 @@ from hdsrt.estimation.detection import (
     noise_edge,
     thresholds,
 )
-from hdsrt.estimation.engine import NOISE_FLOOR, Engine, Fit, Observation, Phases, Principal
+from hdsrt.estimation.engine import (
+    NOISE_FLOOR,
+    Engine,
+    Fit,
+    Observation,
+    PathFit,
+    Phases,
+    Principal,
+)
 from hdsrt.estimation.grid import Grid, build_grid
 from hdsrt.estimation.lobes import LobeTest
 from hdsrt.estimation.methods import Options
@@ -214,6 +222,10 @@ class Fitter:
     def best_match(self, observation: Observation, vectors: Complexes) -> tuple[Theta, float]:
         """The direction that explains most of whitened ``vectors``, and its share of them."""
         return self.peak(observation, self.engine.spectrum(observation, vectors))
+
+    def amplitudes(self, path: PathFit) -> int:
+        """How many complex numbers are fitted to a path's signal."""
+        return self.snapshots
 
     def likeness(self, observation: Observation, thetas: Reals) -> tuple[Reals, Reals]:
         """The search's points, and the summed shares of these paths that each would explain."""

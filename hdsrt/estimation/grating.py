@@ -4,6 +4,7 @@ A sparse array hears some distant directions almost alike, and a coarse search m
 the wrong one. A uniform panel needs none of this: its lobes are exactly alike, and it folds them.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -20,7 +21,11 @@ from hdsrt.model.manifold import Theta
 _RIVAL_SHARE = 0.6
 # Cells that are this many resolutions from a lobe's peak, or nearer, belong to that lobe.
 _LOBE_WIDTH = 0.9
-_MOST_RIVALS = 24
+# Where less than the first share of a path's statistic is real, lobes half as high are rivals too.
+_WEAK, _LEAST_REAL = 0.8, 0.1
+_MOST_RIVALS, _MOST_MERGES = 24, 4
+# Paths whose steering vectors hold this share of another direction's may be standing in for it.
+_STANDS_IN = 0.1
 # The log likelihood ratio at which noise makes a wrong lobe win clearly once in 10,000 slots.
 _CLEAR_WIN = 7.0
 # Responses that differ by less than this share of their energy are the same, to within rounding.
@@ -45,10 +50,15 @@ def place_paths(
     for _ in range(0 if is_followed else _ROUNDS):
         fit, is_contested = explanation.fit, False
         # One look at all paths together clears most slots of most arrays.
-        if not (fit.paths and len(_lookalikes(fitter, observation, fit, slice(None)))):
+        shared = list(_lookalikes(fitter, observation, explanation, fit, slice(None)))
+        if not shared:
             break
+        if merged := _merged(fitter, observation, explanation, shared):
+            explanation = merged
+            continue
         for index in range(len(fit.paths)):
-            fits = [fit, *_rival_fits(fitter, observation, fit, index)]
+            starts = _lookalikes(fitter, observation, explanation, fit, slice(index, index + 1))
+            fits = [fit, *_moved(fitter, observation, fit, index, starts)]
             if len(fits) > 1:
                 fit, has_rival = _winner(fitter, observation, fits, index, explanation.noise, view)
                 is_contested |= has_rival
@@ -60,31 +70,56 @@ def place_paths(
     return explanation, "grating_lobe" if is_contested else None
 
 
-def _lookalikes(fitter: Fitter, observation: Observation, fit: Fit, chosen: slice) -> Reals:
-    """Search points that respond like the chosen paths but lie in no path's lobe, likest first."""
+def _lookalikes(
+    fitter: Fitter, observation: Observation, explanation: Explanation, fit: Fit, chosen: slice
+) -> Iterator[Theta]:
+    """The peaks of the likeness to the chosen paths that lie in no path's lobe, highest first."""
+    if not fit.paths:
+        return
+    manifold = fitter.codebook.panel
     thetas = np.array([_direction(fitter, path) for path in fit.paths])
     points, likeness = fitter.likeness(observation, thetas[chosen])
-    cells = np.flatnonzero(likeness > _RIVAL_SHARE)
+    real = min(_real_share(fitter, path, explanation.noise) for path in fit.paths[chosen])
+    cells = np.flatnonzero(likeness > (_RIVAL_SHARE if real > _WEAK else _RIVAL_SHARE / 2))
     points = points[cells[np.argsort(-likeness[cells])]]
-    apart = fitter.codebook.panel.resolutions_apart(points[:, None], thetas)
-    return points.compress(apart.min(axis=1) > _LOBE_WIDTH, axis=0)
-
-
-def _rival_fits(fitter: Fitter, observation: Observation, fit: Fit, index: int) -> Iterator[Fit]:
-    """The fit again with one path moved into each of its other high lobes."""
-    manifold, whole = fitter.codebook.panel, fit.thetas
-    thetas = [_direction(fitter, path) for path in fit.paths]
-    points = _lookalikes(fitter, observation, fit, slice(index, index + 1))
+    points = points[manifold.resolutions_apart(points[:, None], thetas).min(axis=1) > _LOBE_WIDTH]
     for _ in range(_MOST_RIVALS):
         if not len(points):
             return
-        moved = [*points[0].tolist(), *whole[index][len(thetas[index]) :]]
-        start = [*whole[:index], moved, *whole[index + 1 :]]
+        yield points[0].tolist()
         points = points[manifold.resolutions_apart(points, points[0]) > _LOBE_WIDTH]
-        rival = fitter.engine.refine(observation, start, _STEPS, fit.phases)
+
+
+def _merged(
+    fitter: Fitter, observation: Observation, explanation: Explanation, starts: list[Theta]
+) -> Explanation | None:
+    """An explanation in which one path does the work of several that lie in its lobes."""
+    fit = explanation.fit
+    thetas = [_direction(fitter, path) for path in fit.paths]
+    alike = _shares(fitter, starts, thetas)
+    for place in np.argsort(alike @ [-path.energy for path in fit.paths])[:_MOST_MERGES]:
+        start, shares = starts[place], alike[place]
+        kept = list(itertools.compress(fit.thetas, shares < _STANDS_IN))
+        if len(kept) < len(thetas) - 1:
+            merged = [*start, *fit.thetas[shares.argmax()][len(start) :]]
+            found = fitter.explain(observation, [*kept, merged], fit.phases)
+            if len(found.fit.paths) < len(thetas) and found.misfit <= 2 * explanation.misfit:
+                return found._replace(searched=True)
+    return None
+
+
+def _moved(
+    fitter: Fitter, observation: Observation, fit: Fit, index: int, starts: Iterator[Theta]
+) -> Iterator[Fit]:
+    """The fit again with one path moved into each of these lobes."""
+    manifold, whole = fitter.codebook.panel, fit.thetas
+    thetas = np.array([_direction(fitter, path) for path in fit.paths])
+    for start in starts:
+        trial = [*whole[:index], [*start, *whole[index][len(start) :]], *whole[index + 1 :]]
+        rival = fitter.engine.refine(observation, trial, _STEPS, fit.phases)
         # A start on the flank of a long main lobe only slides back to its peak.
         end = _direction(fitter, rival.paths[index])
-        has_moved = manifold.resolutions_apart(np.array(thetas), end).min() > _LOBE_WIDTH
+        has_moved = manifold.resolutions_apart(thetas, end).min() > _LOBE_WIDTH
         if has_moved and not manifold.is_outside(end):
             yield rival
 
@@ -102,7 +137,8 @@ def _winner(
     # The array's own errors favour one lobe or another by about as much as they leave over.
     rows_left = observation.rank - len(best.paths)
     own_error = max(best.paths[index].residual_along - rows_left * noise, 0.0)
-    most = best.residual + _CLEAR_WIN * noise + own_error
+    real = _real_share(fitter, best.paths[index], noise)
+    most = best.residual + _CLEAR_WIN * noise / real + own_error
     close = [
         (fit, *_placed(fitter, fit.paths[index], view)) for fit in fits if fit.residual <= most
     ]
@@ -110,12 +146,15 @@ def _winner(
     best = min((fit for fit, _, _ in close), key=lambda fit: fit.residual)
 
     # Of directions that the array cannot tell apart at all, the one nearest boresight is reported.
-    twins = [
-        (fit, forward)
-        for fit, _, forward in close
-        if _are_identical(fitter, fit.paths[index], best.paths[index])
-    ]
-    return max(twins, key=lambda twin: twin[1])[0], len(twins) < len(close)
+    thetas = [_direction(fitter, fit.paths[index]) for fit, _, _ in close]
+    shares = _shares(fitter, [_direction(fitter, best.paths[index])], thetas)[0]
+    twins = list(itertools.compress(close, shares > 1 - _IDENTICAL))
+    return max(twins, key=lambda twin: twin[2])[0], len(twins) < len(close)
+
+
+def _real_share(fitter: Fitter, path: PathFit, noise: float) -> float:
+    """The share of a path's statistic that is not noise. Only that counts towards a likelihood."""
+    return max(1 - fitter.amplitudes(path) * noise / path.glrt, _LEAST_REAL)
 
 
 def _direction(fitter: Fitter, path: PathFit) -> Theta:
@@ -132,8 +171,9 @@ def _placed(fitter: Fitter, fit: PathFit, view: FieldOfView | None) -> tuple[boo
     return view is None or view.contains(az_deg, el_deg), forward
 
 
-def _are_identical(fitter: Fitter, path: PathFit, other: PathFit) -> bool:
-    thetas = np.array([_direction(fitter, each) for each in (path, other)])
-    first, second = fitter.codebook.panel.vectors(thetas)
-    energies = np.vdot(first, first).real * np.vdot(second, second).real
-    return bool(abs(np.vdot(first, second)) ** 2 > (1 - _IDENTICAL) * energies)
+def _shares(fitter: Fitter, thetas: list[Theta], others: list[Theta]) -> Reals:
+    """The share of each steering vector that each of the others explains, (thetas, others)."""
+    vectors = fitter.codebook.panel.vectors(np.array([*thetas, *others]))
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    shares: Reals = np.abs(vectors[: len(thetas)] @ vectors[len(thetas) :].conj().T) ** 2
+    return shares

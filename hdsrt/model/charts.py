@@ -130,6 +130,14 @@ class Sphere(Chart):
         ]
         return np.concatenate(rings)
 
+    def resolutions_apart(self, thetas: Reals, theta: Theta | Reals) -> Reals:
+        """By the haversine formula, since azimuths crowd together towards the poles."""
+        theta = np.asarray(theta)
+        squares = (2 * np.sin((thetas - theta) / 2) / self.resolutions) ** 2
+        narrowing = np.cos(thetas[..., 1]) * np.cos(theta[..., 1])
+        distance: Reals = np.sqrt(np.abs(narrowing * squares[..., 0] + squares[..., 1]))
+        return distance
+
     def _angles(self, theta: Theta, std: float) -> tuple[float, float, Theta, Theta]:
         az, el, sign = theta[0], math.remainder(theta[1], math.tau), 1.0
         if abs(el) > math.pi / 2:  # The fit went over a pole.

@@ -85,6 +85,11 @@ class Positions(PointArray):
     def search_points(self) -> Reals:
         return self.chart.search_points()
 
+    def resolutions_apart(self, thetas: Reals, theta: Theta | Reals) -> Reals:
+        if isinstance(self.chart, Sphere):
+            return self.chart.resolutions_apart(thetas, theta)
+        return super().resolutions_apart(thetas, theta)
+
     def is_outside(self, theta: Theta) -> bool:
         rim = 1 + _BEYOND_RIM * min(self.chart.resolutions)
         return isinstance(self.chart, Disc) and math.hypot(theta[0], theta[1]) > rim

@@ -83,3 +83,23 @@ def test_a_rough_pattern_widens_paths_and_tracks_and_makes_no_ghosts():
     found = estimates(array, positions, [(10, 5)], 30, count=20, track=True)[-1]
     (path,), (track,) = found.paths, found.tracks
     assert (path.az_std_deg, track.el_std_deg) == pytest.approx((1, 1), abs=0.4)
+
+
+def test_few_rows_leave_no_pair_of_fringes_in_place_of_a_path():
+    tiles, rng = tile_positions(8, 8), np.random.default_rng(3)
+    codebook = generate_codebook(Positions(tiles), chains=4, pilots=6)
+    estimator = Estimator(Layout(codebook, 32))
+    for _ in range(60):
+        angles_deg = np.array([(-40, 40), (0, -30), (45, -10)]) + rng.uniform(-15, 15, (3, 2))
+        arriving = arrivals(tiles, angles_deg) * [[1], [0.5], [0.45]]
+        found = estimator.estimate(slot_of(codebook.weights, arriving, rng))
+        np.testing.assert_allclose(
+            sorted((path.az_deg, path.el_deg) for path in found.paths), angles_deg, atol=0.3
+        )
+
+
+def test_a_source_at_the_zenith_has_no_rivals_among_its_own_azimuths():
+    cloud = np.random.default_rng(0).uniform(-2, 2, (40, 3))
+    found = estimates(Positions(cloud), cloud, [(70, 89.5)], 15, count=12)
+    assert {each.status for each in found} == {"ok"}
+    assert [each.paths[0].el_deg for each in found] == pytest.approx([89.5] * 12, abs=0.3)

@@ -92,6 +92,9 @@ class BandFitter(Fitter):
             explanation = deeper._replace(searched=True)
         return explanation
 
+    def amplitudes(self, path: PathFit) -> int:
+        return self.snapshots if is_free(path) else 1
+
     def likeness(self, observation: Observation, thetas: Reals) -> tuple[Reals, Reals]:
         whitening, responses = (
             observation.whitening,

@@ -103,6 +103,9 @@ class MeasuredArray(Manifold):
     def search_points(self) -> Reals:
         return self.coverage.search_points
 
+    def resolutions_apart(self, thetas: Reals, theta: Theta | Reals) -> Reals:
+        return self.chart.resolutions_apart(thetas, theta)
+
     def is_outside(self, theta: Theta) -> bool:
         covered, moved_deg = self.coverage.nearest(theta)
         if moved_deg <= _EDGE_DEG:
