@@ -80,8 +80,10 @@ class FreeDesigner(Designer):
         codes = shifters.searching.copy()
         if not len(aims):
             return Beams(codes)
-        # The weakest path comes first, and so gets the beams of an incomplete last round.
-        points = shifters.around(aims[::-1], self.cluster(len(aims))).reshape(-1, aims.shape[1])
+        # An incomplete last round goes to the strongest path, which a link is steered by, and
+        # then to the weakest ones, which need it most.
+        ordered = np.roll(aims[::-1], 1, axis=0)
+        points = shifters.around(ordered, self.cluster(len(aims))).reshape(-1, aims.shape[1])
         for pilot, dealt in zip(self.aimed_pilots, self._deals(len(aims)), strict=False):
             np.copyto(codes[pilot], shifters.aim(points[dealt], pilot), where=dealt >= 0)
         return Beams(codes)

@@ -67,16 +67,18 @@ class BeamLoop:
             self._rest_slots -= 1
         elif (aims := pursuit.new_aims(now_s, tracks)) is not None:
             pursuit.note_proposal(now_s, self._start(aims, source), aims)
+        elif beams is not None:
+            self.recall(source)
         return pursuit
 
     def recall(self, source: int | None) -> None:
-        """Offer searching beams to a driver whose own are unknown, as an earlier service's are."""
+        """Offer searching beams to a driver that holds those of an earlier service or run."""
         if source not in self.newest and self._job is None:
             self._pursuit_of(source)
             self._start(self._designer.shifters.manifold.theta([], []), source)
 
     def restart(self) -> None:
-        """Begin anew with a driver that has, and so holds no proposal."""
+        """Forget what was proposed, since a new run ends all tracks."""
         self._pursuits.clear()
         self.newest.clear()
         self._job = None

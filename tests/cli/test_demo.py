@@ -46,6 +46,14 @@ def test_json_gives_the_slots_asked_for_with_the_true_angles_and_records_them(tm
     assert "--overwrite" in again.stderr
 
 
+def test_adaptive_beams_hold_the_paths_through_the_fade():
+    done = run_hdsrt("demo", "--adaptive", "--fade", "--slots", 1200, "--json")
+    assert done.returncode == 0, done.stderr
+    found = [path for line in done.stdout.splitlines() for path in json.loads(line)["paths"]]
+    # No single slot through fixed beams shows a path this weak.
+    assert sum(path["snr_db"] < -24 for path in found) > 20
+
+
 class LossyPipeline:
     """Stands for both driver and subscriber. Every third slot is lost on the way."""
 

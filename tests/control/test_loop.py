@@ -118,6 +118,21 @@ def test_each_transmitter_has_its_beams_and_its_delay():
     assert loop.follow(113, None, [track_at(40)], 9).state == "waiting"
 
 
+def test_beams_left_over_from_another_run_give_way_to_searching_ones():
+    loop, _ = small_loop()
+    loop.follow(0, None, [track_at(20)])
+    aimed = loop.finished()
+    loop.restart()
+    loop.follow(0, aimed.id, [])
+    assert np.array_equal(loop.finished().codes, aimed_at().codes)
+
+
+def test_beams_go_to_a_path_that_only_summed_slots_show(estimator):
+    played = list(play(estimator, MovingPaths([MovingPath(20, -10)], -25), 100))
+    assert np.isnan(errors_of(played[:5])).all()
+    assert not np.isnan(errors_of(played[80:])).any()
+
+
 def test_a_proposal_waits_for_its_estimator():
     jobs = []
     loop, bank = small_loop(lambda work: jobs.append((work, Future())) or jobs[-1][1])

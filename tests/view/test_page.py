@@ -120,6 +120,17 @@ def test_the_page_draws_what_is_published(browser):
         assert all(entry["name"].startswith(f"{browser.current_url}state?") for entry in loaded)
 
 
+def test_the_loop_shows_only_where_beams_are_adaptive(browser):
+    with Stage() as stage, viewing(browser, stage):
+        stage.repeat_until(lambda: each(browser, "#state") == ["live"])
+        assert browser.find_element("id", "beams").text == ""
+        stage.repeat_until(
+            lambda: each(browser, "#beams dd") == ["aimed 23 ms delay"],
+            reporting={"beam_state": "aimed", "beam_delay_s": 0.023},
+        )
+        assert browser.find_element("id", "beams").is_displayed()
+
+
 def test_stale_states_say_who_is_silent(browser):
     with Stage() as stage, viewing(browser, stage) as view:
         wait_for(lambda: "STALE: no service" in banner(browser))

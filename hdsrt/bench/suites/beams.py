@@ -19,7 +19,7 @@ from hdsrt.model.arrays import Reals
 from hdsrt.model.band import even_subcarriers_hz
 from hdsrt.model.layout import Layout
 from hdsrt.simulation.impairments import Impairments
-from hdsrt.simulation.motion import Blockage, MovingPath, MovingPaths
+from hdsrt.simulation.motion import REFERENCE_PATHS, Blockage, MovingPath, MovingPaths
 
 SETTLING_SLOTS = 50  # The first beams are in place by then.
 EVENT_S = EVENT_SLOT / 1000
@@ -40,7 +40,8 @@ def run(quick: bool) -> dict[str, float]:
         "delay_25": precision(estimator, slots, delay_slots=25),
         "pilot_phase": precision(drifting, slots, impairments=Impairments(pilot_phase_deg=180)),
         "band": precision(Estimator(band, track=True), slots),
-        "rough": precision(estimator, slots, impairments=ROUGH),
+        "scenes": precision(estimator, slots, seeds),
+        "rough": precision(estimator, slots, seeds, impairments=ROUGH),
         "fade_three": fades(estimator, 3, -20.0, seeds),
         "fade_one": fades(estimator, 1, -28.0, seeds),
         "new_path": arrivals(estimator, seeds, jumps=False),
@@ -54,10 +55,23 @@ def run(quick: bool) -> dict[str, float]:
     return {f"{case}_{name}": value for case in cases for name, value in cases[case].items()}
 
 
-def precision(estimator: Estimator, slots: int, **loop: Any) -> dict[str, float]:
-    """The three reference paths at 10 dB, with the loop closed and open."""
+def precision(
+    estimator: Estimator, slots: int, seeds: range | None = None, **loop: Any
+) -> dict[str, float]:
+    """Three paths at 10 dB, with the loop closed and open.
+
+    They are the reference paths, or with ``seeds`` as many random scenes, which share the slots.
+    """
+    scenes = [swinging_paths(seed) for seed in seeds] if seeds else [REFERENCE_PATHS]
+    each = SETTLING_SLOTS + slots // len(scenes)
     aimed, fixed = (
-        list(play(estimator, MovingPaths(), SETTLING_SLOTS + slots, **options))[SETTLING_SLOTS:]
+        [
+            slot
+            for seed, scene in enumerate(scenes)
+            for slot in list(play(estimator, MovingPaths(scene), each, seed, **options))[
+                SETTLING_SLOTS:
+            ]
+        ]
         for options in (loop, {**loop, "delay_slots": None})
     )
     direct_deg = [errors_deg(slot.true_deg, slot.estimate.tracks or ())[0] for slot in aimed]
@@ -65,7 +79,7 @@ def precision(estimator: Estimator, slots: int, **loop: Any) -> dict[str, float]
         "rmse_deg": _rms(_errors_deg(aimed)),
         "gain": _rms(_errors_deg(fixed)) / _rms(_errors_deg(aimed)),
         "direct_track_rmse_deg": _rms(np.array(direct_deg)),
-        "proposals_per_1000_slots": 1000 * len({slot.beams for slot in aimed}) / slots,
+        "beam_sets": len({slot.beams for slot in aimed}),
         **_faults(aimed),
     }
 
