@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hdsrt.estimation.detection import FALSE_REPORT, false_fit, thresholds
+from hdsrt.estimation.detection import FALSE_DIRECTION, FALSE_REPORT, false_fit, thresholds
 from hdsrt.estimation.engine import NOISE_FLOOR, Fit, Observation
 from hdsrt.estimation.fitting import DEEP_SEARCH, SPARE_PATHS, Explanation, Fitter
 from hdsrt.estimation.signals import effective_rank, path_signals
@@ -33,9 +33,12 @@ _MOST_USED = 0.8
 # A restart is worth pruning only if it leaves less than this share of what the first try left.
 _PROMISING = 0.7
 # With this few rows for each path, a fit that leaves this share unexplained may hold a wrong one.
-_CROWDED, _LOOSE = 8, 0.02
+_CROWDED, LOOSE = 8, 0.02
 # With fewer rows than this for each path, paths that pass one by one can still be wrong together.
 _PACKED = 6
+# Several wrong paths can nearly add up to a right one, above all on subarrays. The weakest of them
+# is then within a few times of what they leave, so each path must be this many times stronger.
+_STANDS_OUT = 6
 # A crowd must leave less than this share of the residual that the greedy search left.
 _IMPROVES = 0.9
 # The probability that wrong directions fit the slot's signals as well as a trusted crowd does. An
@@ -72,8 +75,9 @@ class CrowdSearch:
 
     def is_overfitted(self, observation: Observation, explanation: Explanation) -> bool:
         """Whether there are so many paths for the rows that wrong ones might fit as well."""
-        fit = explanation.fit
-        return _PACKED * len(fit.paths) > observation.rank and not self._is_unique(observation, fit)
+        count = len(explanation.fit.paths)
+        is_packed = count > 1 and _PACKED * count > observation.rank
+        return is_packed and not self._is_unique(observation, explanation.fit, FALSE_DIRECTION)
 
     def search(self, observation: Observation, greedy: Explanation, restarts: int) -> Explanation:
         """The best explanation from going on from the greedy paths, and restarting in doubt."""
@@ -104,7 +108,7 @@ class CrowdSearch:
     def _is_in_doubt(self, observation: Observation, explanation: Explanation) -> bool:
         """Whether a fit is bad, or so crowded that a wrong path might leave as little."""
         is_crowded = _CROWDED * len(explanation.fit.paths) >= observation.rank
-        is_loose = is_crowded and self._fitter.unexplained(explanation) > _LOOSE
+        is_loose = is_crowded and self._fitter.unexplained(explanation) > LOOSE
         return is_loose or self._fitter.is_bad(explanation)
 
     def _filled(self, observation: Observation, fit: Fit, restart: int) -> tuple[Fit, bool]:
@@ -135,15 +139,16 @@ class CrowdSearch:
         while len(fit.paths) >= max(least, 1):
             if (
                 beats_luck(fit, space, rank, snapshots, fit.residual, FALSE_REPORT)
+                and all(path.glrt > _STANDS_OUT * path.residual_along for path in fit.paths)
                 and not insignificant(fit, space, rank, snapshots, FALSE_REPORT)
-                and self._is_unique(observation, fit)
+                and self._is_unique(observation, fit, _FALSE_CROWD)
             ):
                 return fit
             thetas = [path.theta for path in sorted(fit.paths, key=lambda path: path.glrt)[1:]]
             fit = fitter.engine.refine(observation, thetas, _STEPS, fit.phases)
         return None
 
-    def _is_unique(self, observation: Observation, fit: Fit) -> bool:
+    def _is_unique(self, observation: Observation, fit: Fit, false_alarm: float) -> bool:
         """Whether as many wrong directions would seldom fit the slot's signals as well.
 
         Echoes of one signal fit a single vector, however many snapshots repeat it.
@@ -151,10 +156,10 @@ class CrowdSearch:
         fitter = self._fitter
         rank = observation.rank - (len(fit.phases.groups) // 2 if fit.phases else 0)
         along = sum(path.residual_along for path in fit.paths) / len(fit.paths)
-        if beats_luck(fit, fitter.space, rank, 1, along, _FALSE_CROWD):
+        if beats_luck(fit, fitter.space, rank, 1, along, false_alarm):
             return True
         signals = effective_rank(path_signals(fitter.codebook, observation, fit))
-        return beats_luck(fit, fitter.space, rank, signals, signals * along, _FALSE_CROWD)
+        return beats_luck(fit, fitter.space, rank, signals, signals * along, false_alarm)
 
     @cached_property
     def _factors(self) -> Reals:

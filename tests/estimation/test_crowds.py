@@ -101,3 +101,12 @@ def test_the_tube_formula_bounds_the_rate_at_which_noise_fits_one_path():
     for share in (0.6, 0.7):
         predicted = false_fit(space, 8, 1, 0, 1, 1 - share, share)
         assert 0.6 * predicted < np.mean(shares > share) < predicted
+
+
+def test_wrong_paths_that_add_up_to_echoes_on_two_subarrays_are_no_crowd():
+    book = generate_codebook(Panel(16, 16), chains=2, pilots=16, architecture="subarray")
+    directions = [(31, 36), (-9, -44), (6, 3), (-41, -30), (-41, 54)]
+    rng, estimator = np.random.default_rng(7), Estimator(Layout(book, 16))
+    for _ in range(40):
+        estimate = estimator.estimate(slot(book, directions, 25, 16, rng, coherent=True))
+        assert estimate.status == "poor_fit" or finds_all(estimate, directions)

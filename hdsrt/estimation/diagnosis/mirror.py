@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hdsrt.estimation.detection import FALSE_REPORT, thresholds
 from hdsrt.estimation.diagnosis.fault import Rival
 from hdsrt.estimation.engine import Observation
 from hdsrt.estimation.fitting import Explanation, Fitter
@@ -33,10 +34,16 @@ class MirrorFault:
         for is_mirrored in _suspects(observation):
             undone = np.where(is_mirrored[:, None], samples.conj(), samples)
             found = self.explain(observation._replace(samples=undone))
-            if found.fit.paths and not found.is_poor:
+            if not found.is_poor and self._is_more_than_noise(observation, found):
                 chains = () if is_mirrored.all() else tuple(np.flatnonzero(is_mirrored).tolist())
                 return Rival(found, 1, self.fitter.codebook.panel, chains)
         return None
+
+    def _is_more_than_noise(self, observation: Observation, explanation: Explanation) -> bool:
+        """Conjugating noise that chains share leaves it coloured, so the test has to be strict."""
+        fitter, fit = self.fitter, explanation.fit
+        least = thresholds(fitter.space, observation.rank - 1, fitter.snapshots, FALSE_REPORT**2)
+        return bool(fit.paths) and fit.residual < (1 - least.of_residual) * fit.total
 
 
 def _suspects(observation: Observation) -> Iterator[Bools]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hdsrt.estimation.crowds import CrowdSearch
+from hdsrt.estimation.crowds import LOOSE, CrowdSearch
 from hdsrt.estimation.diagnosis.fault import Fault, Rival
 from hdsrt.estimation.diagnosis.inquiry import Inquiry
 from hdsrt.estimation.diagnosis.rivalry import left_share
@@ -78,9 +78,9 @@ class Reviewer:
         return explanation, self._without_fault(observation, explanation), 0.0
 
     def _rules_out_a_crowd(self, observation: Observation, rival: Rival) -> bool:
-        """Whether a rival fits well on at most half of the rows, too few to imitate a crowd."""
+        """Whether a rival fits closely on at most half of the rows, too few to imitate a crowd."""
         used = 2 * len(rival.explanation.fit.paths) + rival.unknowns / 2
-        return used <= observation.rank / 2 and not self._fitter.is_bad(rival.explanation)
+        return used <= observation.rank / 2 and self._fitter.unexplained(rival.explanation) < LOOSE
 
     def _without_fault(self, observation: Observation, explanation: Explanation) -> Verdict | None:
         if not explanation.is_poor:
