@@ -176,6 +176,20 @@ def test_conjugated_samples_turn_an_all_digital_line_about_without_a_trace():
     assert Estimator(Layout(LINE)).estimate(samples).paths[0].az_deg == pytest.approx(-20, abs=0.1)
 
 
+def test_what_no_fit_can_tell_reads_as_the_manual_says():
+    def azimuths(samples):
+        book = Codebook(Panel(samples.shape[1], 1), np.eye(samples.shape[1])[None])
+        estimate = Estimator(Layout(book)).estimate(samples)
+        assert estimate.status == "ok"
+        return [round(path.az_deg) for path in estimate.paths]
+
+    samples = truth.observe(LINE, [(42, 0, 40)], np.random.default_rng(13))
+    quieter = truth.observe(LINE, [(42, 0, 20)], np.random.default_rng(14))
+    assert azimuths(quieter[:, [0, 2, 1, 3]]) == [-42]
+    assert azimuths(samples + 10) == [42, 0]
+    assert azimuths(samples + 0.05 * samples.conj()) == [42, -42]
+
+
 @pytest.mark.parametrize("mirrored", [[4], [-1], [0.5], "all", 1, [[0]]])
 def test_a_bad_list_of_mirrored_chains_is_refused(mirrored):
     with pytest.raises(InputError, match="mirrored"):
