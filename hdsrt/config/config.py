@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from hdsrt.config.problems import Origin
@@ -19,11 +20,13 @@ from hdsrt.formats.calibration import Calibration, Corrections, read_calibration
 from hdsrt.formats.capture import CodebookFile, read_codebook
 from hdsrt.formats.limits import check_codebook_size, check_pilot_size, check_slot_size
 from hdsrt.model.architectures import generate_codebook
+from hdsrt.model.band import even_subcarriers_hz
 from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
 from hdsrt.model.mirroring import mirrored_chains
 from hdsrt.model.pilots import orthogonal_pilots
 from hdsrt.model.positions import Positions
+from hdsrt.model.wiring import Wiring
 from hdsrt.transport.keys import (
     ClientKeys,
     ServiceKeys,
@@ -49,6 +52,7 @@ class Config:
     def __init__(self, tables: Tables, directory: Path, origin: Origin) -> None:
         self.array = tables.array
         self.estimator = tables.estimator
+        self.wiring = Wiring(**tables.wiring.model_dump())
         self.beams = tables.beams
         self.service = tables.service
         self.driver = tables.driver
@@ -90,13 +94,20 @@ class Config:
             angle_error_deg=self.array.angle_error_deg,
             near_field=self.estimator.near_field,
             mirrored=self.mirrored_chains(),
+            wiring=self.wiring,
         )
+        codebook = self.layout().codebook
+        with self.blame("wiring"):
+            panel = self.wiring.apply(codebook).panel
+            if self.wiring.changes and self.beams.adaptive:
+                raise InputError(
+                    "adaptive beams need hdsrt's own conventions; turn one of them off"
+                )
         if calibration is not None:
             with self.blame("array", "calibration"):
                 corrections = calibration.added_to(corrections, self.layout())
         if self.array.element_gains is None:
             return corrections
-        panel = self.layout().codebook.panel
         with self.blame("array", "element_gains"):
             return corrections.with_elements(self.array.element_gains, panel)
 
@@ -228,9 +239,15 @@ class Config:
         if table.carrier_hz and not math.isclose(table.carrier_hz, carrier_hz or 0, rel_tol=1e-6):
             warn(f"[array] carrier_hz is not used, since the codebook file states {carrier_hz:g}")
         symbols = table.symbols or (Layout.symbols if pilot is None else pilot.shape[1])
+        if subcarrier_hz is not None and (table.bandwidth_hz or table.subcarrier_hz):
+            raise InputError("the codebook file already fixes the subcarriers; remove them here")
+        if table.subcarrier_hz is not None:
+            subcarrier_hz = np.array(table.subcarrier_hz)
         if subcarrier_hz is not None:
             symbols = table.symbols or len(subcarrier_hz)
         check_slot_size(file.codebook.pilots, file.codebook.chains, symbols)
+        if table.bandwidth_hz is not None:
+            subcarrier_hz = even_subcarriers_hz(table.bandwidth_hz, symbols)
         if pilot is None and table.streams is not None:
             check_pilot_size((table.streams, symbols))
             pilot = orthogonal_pilots(table.streams, symbols)

@@ -21,6 +21,7 @@ from hdsrt.formats.documents import Version1
 from hdsrt.model.architectures import Architecture
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.positions import Positions
+from hdsrt.model.wiring import Flip
 from hdsrt.transport import sockets
 
 PANEL_KEYS = {"nx", "nz", "spacing"}
@@ -73,6 +74,8 @@ class ArrayTable(Table):
     streams: Count | None = None
     slot_s: Seconds | None = None
     carrier_hz: Annotated[Number, Field(gt=0)] | None = None
+    bandwidth_hz: Annotated[Number, Field(gt=0)] | None = None
+    subcarrier_hz: tuple[Number, ...] | None = None
     calibration: File | None = None
     element_gains: File | None = None
     positions: File | tuple[tuple[float, float, float], ...] | None = None
@@ -105,9 +108,11 @@ class ArrayTable(Table):
         return positions if is_file else Positions(positions).positions.tolist()
 
     @model_validator(mode="after")
-    def _one_source_of_weights(self) -> Self:
+    def _says_nothing_twice(self) -> Self:
         if self.positions is not None and (keys := PANEL_KEYS & self.model_fields_set):
             raise ValueError(f"positions take the place of {min(keys)}; remove one or the other")
+        if self.bandwidth_hz is not None and self.subcarrier_hz is not None:
+            raise ValueError("give either bandwidth_hz or subcarrier_hz, not both")
         unused = ", ".join(sorted((PANEL_KEYS | GENERATOR_KEYS) & self.model_fields_set))
         if self.codebook is not None and unused:
             raise ValueError(f"the codebook file already fixes {unused}; remove one or the other")
@@ -164,6 +169,15 @@ class EstimatorTable(Table):
         return method
 
 
+class WiringTable(Table):
+    conjugate_weights: bool = False
+    reverse_chains: bool = False
+    z_first: bool = False
+    swap_axes: bool = False
+    flip: Flip | None = None
+    spacing: Number | None = None
+
+
 class BeamsTable(Table):
     adaptive: bool = False
     phase_bits: Annotated[Count, Field(le=MOST_PHASE_BITS)] = 4
@@ -217,6 +231,7 @@ class Tables(Table):
     version: Version1 = 1
     array: ArrayTable = Field(default_factory=ArrayTable)
     estimator: EstimatorTable = Field(default_factory=EstimatorTable)
+    wiring: WiringTable = Field(default_factory=WiringTable)
     beams: BeamsTable = Field(default_factory=BeamsTable)
     service: ServiceTable = Field(default_factory=ServiceTable)
     driver: DriverTable = Field(default_factory=DriverTable)

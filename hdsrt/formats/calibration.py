@@ -32,6 +32,7 @@ from hdsrt.model.directions import FieldOfView
 from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout, check_angle_error
 from hdsrt.model.manifold import Manifold
+from hdsrt.model.wiring import Wiring
 
 # Cables and mixers drift with the room's temperature, which goes round in a day.
 STALE_AFTER_S = 24 * 3600
@@ -51,6 +52,7 @@ class Corrections:
         field_of_view, unknown_phase, max_misfit, near_field, mirrored: as ``Estimator`` takes them.
         chain_response: (chains, subcarriers), what each chain does over a band beyond its gain.
         angle_error_deg: as a ``Layout`` takes it.
+        wiring: how to read the codebook. The gains are those of the array that results.
     """
 
     chain_gains: Complexes | None = None
@@ -62,6 +64,7 @@ class Corrections:
     angle_error_deg: float = field(default=0.0, kw_only=True)
     near_field: bool = field(default=False, kw_only=True)
     mirrored: tuple[int, ...] = field(default=(), kw_only=True)
+    wiring: Wiring = field(default_factory=Wiring, kw_only=True)
 
     def with_elements(self, path: Path, panel: Manifold) -> "Corrections":
         """With the element gains of a file, and the angle error that it carries added."""
@@ -71,6 +74,8 @@ class Corrections:
 
     def apply(self, layout: Layout) -> Layout:
         """The layout whose codebook is the one that the hardware really applies."""
+        if self.wiring.changes:
+            layout = replace(layout, codebook=self.wiring.apply(layout.codebook))
         if self.angle_error_deg:
             layout = replace(layout, angle_error_deg=self.angle_error_deg)
         if self.chain_response is not None:

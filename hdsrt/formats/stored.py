@@ -80,3 +80,9 @@ class Capture(ABC):
                 f"slot {slot.number}, pilot {pilot}, chain {chain}, symbol {part // 2}"
             )
         return slot
+
+
+def without_padding(true_deg: Reals) -> Reals:
+    """A slot's stored truth, (paths, 2), without the rows of NaN that stand for absent paths."""
+    angles_deg: Reals = true_deg.real[np.isfinite(true_deg).any(axis=1)].astype(np.float64)
+    return angles_deg

@@ -123,7 +123,7 @@ def command_facts():
                 yield f"{owner}: takes {flag} with {values} values"
             if each.multiple:
                 yield f"{owner}: {flags[0]} may be repeated"
-            for choice in _choices(get_type_hints(command.callback)[each.name]):
+            for choice in _choices(get_type_hints(command.callback).get(each.name)):
                 yield f"{owner}: {flags[0]} may be {choice!r}"
             yield from _default(owner, flags[0], each.required, each.default)
 

@@ -29,6 +29,7 @@ from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
 from hdsrt.model.measured.pattern import Pattern
 from hdsrt.model.positions import Positions
+from hdsrt.model.wiring import Wiring
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 CLOSING = "\n]}\n"
@@ -70,7 +71,7 @@ class Packed(Document):
 class Setup(Document):
     """The value of ``hdsrt:setup``: the array, and what the live service knew of it."""
 
-    # With subcarriers or mirrored chains it is 2, since release 0.1.0 would overlook them.
+    # It is 2 with subcarriers, mirrored chains or a wiring, which release 0.1.0 would overlook.
     version: Annotated[Literal[1, 2], BeforeValidator(whole_number)]
     array: str
     nx: Count | None = None
@@ -85,6 +86,7 @@ class Setup(Document):
     angle_error_deg: float | None = None
     near_field: bool | None = None
     mirrored: tuple[Index, ...] | None = None
+    wiring: Wiring | None = None
     chain_gains: Packed | None = None
     chain_response: Packed | None = None
     element_gains: Packed | None = None
@@ -107,7 +109,7 @@ class Setup(Document):
             for key, value in array_keys(layout.codebook).items()
         }
         return cls(
-            version=2 if layout.band or corrections.mirrored else 1,
+            version=2 if layout.band or corrections.mirrored or corrections.wiring.changes else 1,
             array=array,
             symbols=layout.symbols,
             slot_s=layout.slot_s,
@@ -118,6 +120,7 @@ class Setup(Document):
             angle_error_deg=corrections.angle_error_deg or None,
             near_field=corrections.near_field or None,
             mirrored=corrections.mirrored or None,
+            wiring=corrections.wiring if corrections.wiring.changes else None,
             chain_gains=_pack(corrections.chain_gains),
             chain_response=_pack(corrections.chain_response),
             element_gains=_pack(corrections.element_gains),
@@ -128,7 +131,9 @@ class Setup(Document):
 
     def check_version(self, has_beams: bool) -> None:
         """Version 2 is for what release 0.1.0 would misread; no other file has it."""
-        if self.version > 1 and not (self.subcarrier_hz or self.mirrored or has_beams):
+        if self.version > 1 and not (
+            self.subcarrier_hz or self.mirrored or self.wiring or has_beams
+        ):
             raise InputError(f"hdsrt:setup has version {self.version}, and needs a newer hdsrt")
 
     def layout(self) -> Layout:
@@ -152,6 +157,7 @@ class Setup(Document):
             angle_error_deg=self.angle_error_deg or 0.0,
             near_field=bool(self.near_field),
             mirrored=self.mirrored or (),
+            wiring=self.wiring or Wiring(),
             chain_response=_unpack(self.chain_response, "chain_response"),
         )
 
@@ -207,9 +213,20 @@ class Segment:
     proposal: StoredProposal | None = Field(None, alias="hdsrt:proposal")
 
 
+def _ours(annotations: object) -> object:
+    """Other programs' annotations are never read, so they may hold anything."""
+    listed = annotations if isinstance(annotations, list) else []
+    return tuple(each for each in listed if isinstance(each, dict) and "hdsrt:true_deg" in each)
+
+
+class Annotation(Document):
+    true_deg: Packed = Field(alias="hdsrt:true_deg")
+
+
 class Metadata(Document):
     header: Global = Field(alias="global")
     captures: tuple[Segment, ...] = Field((), fail_fast=True)
+    annotations: Annotated[tuple[Annotation, ...], BeforeValidator(_ours)] = ()
 
 
 def parse_metadata(text: str) -> Metadata:

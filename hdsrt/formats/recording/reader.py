@@ -15,7 +15,8 @@ from hdsrt.formats.containers.flat import row_major_blocks
 from hdsrt.formats.recording.beams import StoredBeams
 from hdsrt.formats.recording.datasets import Dataset, open_datasets
 from hdsrt.formats.recording.metadata import elapsed_ns
-from hdsrt.formats.stored import Capture, StoredSlot
+from hdsrt.formats.recording.truth import stored_truth
+from hdsrt.formats.stored import Capture, StoredSlot, without_padding
 from hdsrt.model.arrays import Bools, Complexes
 
 # Samples, or one power in decibels for each row.
@@ -57,6 +58,7 @@ class Recording(Capture):
                 if (theirs.header.setup, theirs.captures) != (header.setup, self._segments):
                     raise InputError(f"{other.path.name} has another hdsrt:setup or other captures")
             self._positions = self._segment_positions()
+            self._true_deg = stored_truth(first.metadata)
             self._beams = StoredBeams(self._segments, self.layout.codebook.weights.shape)
             shortest = min(self._datasets, key=self._whole_slots)
             self._slots = self._whole_slots(shortest)
@@ -117,6 +119,8 @@ class Recording(Capture):
                 run=segment.run,
                 source=segment.sources[offset % len(segment.sources)],
             )
+            if position < len(self._true_deg):
+                slot.true_deg = without_padding(self._true_deg[position])
             if segment.beams is not None:
                 with reading(self.path):
                     slot.beams = self._beams.of_segment(index)

@@ -1,4 +1,4 @@
-"""Writes a recording that is complete after every slot, so that nothing depends on closing it."""
+"""Writes a recording that is complete after every slot, so that no sample depends on closing it."""
 
 import json
 import math
@@ -24,6 +24,7 @@ from hdsrt.formats.locks import lock, locked_folder
 from hdsrt.formats.recording.beams import StoredProposal
 from hdsrt.formats.recording.metadata import CLOSING, Setup, elapsed_ns, file_pair
 from hdsrt.formats.recording.previous import Previous
+from hdsrt.formats.recording.truth import NO_ANNOTATIONS, TruthKeeper
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.layout import Layout
 
@@ -88,6 +89,7 @@ class Recorder:
         self._stored: dict[int | None, Proposal] = {}  # The latest beams of each transmitter.
         self._previous: Previous | None = None
         self._files: list[FileIO] = []
+        self._truth = TruthKeeper()
 
     def __enter__(self) -> Self:
         return self
@@ -111,6 +113,8 @@ class Recorder:
                     previous.restore(keep_new=self.slots > 0)
                 elif previous:
                     previous.discard()
+        if files and not (failed and previous):
+            self._truth.write_into(self.meta_path, math.prod(self._interleaved.shape[:2]))
 
     def write(self, slot: Slot, run: int) -> None:
         """Append a slot. If the disk is full, raise ``OSError`` and keep the slots before it."""
@@ -136,6 +140,7 @@ class Recorder:
             name = () if self._previous else (str(self.data_path),)
             raise OSError(error.errno, problem, *name) from error
         self.slots += 1
+        self._truth.add(slot.true_deg)
         self._sources.append(source)
 
     def _interleave(self, slot: Slot) -> list[int]:
@@ -260,7 +265,7 @@ def _header(setup: Setup, slot: Complexes | Reals) -> str:
         "core:extensions": [{"name": "hdsrt", "version": "1.0.0", "optional": True}],
         "hdsrt:setup": setup.model_dump(exclude_none=True),
     }
-    return f'{{"global": {json.dumps(header, indent=1)},\n"annotations": [],\n"captures": [\n'
+    return f'{{"global": {json.dumps(header, indent=1)},\n{NO_ANNOTATIONS},\n"captures": [\n'
 
 
 def _write_at(file: FileIO, position: int, data: bytes | memoryview) -> None:
