@@ -46,6 +46,26 @@ class Settings:
     max_paths: int = Options.max_paths
 
 
+def build_bank(layout: Layout, settings: Settings, is_power: bool) -> EstimatorBank:
+    """The estimators for a capture's slots, whichever beams those were taken with."""
+    corrections = settings.corrections
+    estimator = Estimator(
+        corrections.apply(layout),
+        paths=settings.paths,
+        method=settings.method,
+        unknown_phase=corrections.unknown_phase,
+        track=settings.track,
+        field_of_view=corrections.field_of_view,
+        bias_correction=settings.bias_correction,
+        max_misfit=corrections.max_misfit,
+        near_field=corrections.near_field,
+        compiled=not is_power,  # Powers use none of the kernels, which are slow to compile.
+        mirrored=corrections.mirrored,
+        max_paths=settings.max_paths,
+    )
+    return EstimatorBank(estimator, layout, corrections.apply)
+
+
 @dataclass(frozen=True)
 class _Job:
     array: str
@@ -59,31 +79,16 @@ class _Runner:
     """An estimator, and the run that it is in."""
 
     def __init__(self, job: _Job) -> None:
-        settings, corrections = job.settings, job.settings.corrections
         # A copy, so that the tables which a codebook caches are not sent along with the job.
         layout = replace(job.layout, codebook=replace(job.layout.codebook))
         self.job = job
-        self._estimator = Estimator(
-            corrections.apply(layout),
-            paths=settings.paths,
-            method=settings.method,
-            unknown_phase=corrections.unknown_phase,
-            track=settings.track,
-            field_of_view=corrections.field_of_view,
-            bias_correction=settings.bias_correction,
-            max_misfit=corrections.max_misfit,
-            near_field=corrections.near_field,
-            compiled=not job.is_power,  # Powers use none of the kernels, which are slow to compile.
-            mirrored=corrections.mirrored,
-            max_paths=settings.max_paths,
-        )
-        self._estimator.warm()
-        self._bank = EstimatorBank(self._estimator, layout, corrections.apply)
+        self._bank = build_bank(layout, job.settings, job.is_power)
+        self._bank.configured.warm()
         self._run: int | None = None
 
     def estimate(self, slot: StoredSlot) -> Result:
         if slot.run != self._run or not self.job.settings.track:
-            self._estimator.reset()
+            self._bank.configured.reset()
             self._run = slot.run
         try:
             estimator = self._bank.estimator_of(slot.beams)

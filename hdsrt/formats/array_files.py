@@ -7,6 +7,7 @@ from hdsrt.formats.array_keys import pattern_in, positions_in
 from hdsrt.formats.array_parts import ArrayParts
 from hdsrt.formats.containers import open_container, reading
 from hdsrt.formats.containers.values import scalar_in
+from hdsrt.formats.containers.variables import AS_STORED, Variables
 from hdsrt.formats.pattern_table import read_pattern_table
 from hdsrt.formats.position_table import read_position_table
 from hdsrt.formats.recording import Recording, is_recording
@@ -25,13 +26,13 @@ def read_parts(
     )
 
 
-def stated_carrier_hz(path: Path | None) -> float | None:
+def stated_carrier_hz(path: Path | None, variables: Variables = AS_STORED) -> float | None:
     """A capture's or codebook's carrier, which positions in metres need before it can be opened."""
     if path is None:
         return None
     if is_recording(path):
         return Recording(path).layout.carrier_hz
-    with reading(path), open_container(path) as container:
+    with variables.open(path) as container:
         return scalar_in(container, "carrier_hz")
 
 

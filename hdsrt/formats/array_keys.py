@@ -17,6 +17,7 @@ from hdsrt.model.measured.pattern import Kind, Pattern
 from hdsrt.model.positions import Positions
 
 PANEL_KEYS = ("weights", "nx", "nz")
+_ELSEWHERE = "`hdsrt estimate` has --variable for other names, and --codebook, --config and --panel"
 
 
 def array_keys(codebook: Codebook) -> dict[str, Any]:
@@ -40,7 +41,9 @@ def array_in(container: Container, given: ArrayParts) -> Codebook:
         return replace(parts, pattern=given.pattern or pattern_in(container)).codebook()
     except InputError as error:
         if str(error).startswith("missing key"):
-            raise InputError(f"{error}; the file holds {container.names[:20]}") from error
+            raise InputError(
+                f"{error}; the file holds {container.names[:20]}. {_ELSEWHERE}"
+            ) from error
         # Release 0.1.0 opened such a file, whatever else it held.
         if given.pattern is not None or not {*PANEL_KEYS} <= {*container.names}:
             raise

@@ -2,26 +2,27 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from hdsrt.errors import InputError
+from hdsrt.errors import InputError, warn
 from hdsrt.formats import limits
 from hdsrt.formats.array_keys import array_in, array_keys
 from hdsrt.formats.array_parts import NO_PARTS, ArrayParts
 from hdsrt.formats.atomic import created
 from hdsrt.formats.band_keys import band_in
-from hdsrt.formats.containers import Container, StoredArray, open_container, reading
+from hdsrt.formats.containers import Container, StoredArray, reading
 from hdsrt.formats.containers.base import Numbers
 from hdsrt.formats.containers.single_slot import by_slot
 from hdsrt.formats.containers.values import optional_in, scalar_in
+from hdsrt.formats.containers.variables import AS_STORED, Variables
 from hdsrt.formats.misspelt_keys import warn_of_misspelt_keys
 from hdsrt.formats.recording import Recording, is_recording
 from hdsrt.formats.source_key import sources_in
-from hdsrt.formats.stored import Capture, StoredSlot
+from hdsrt.formats.stored import Capture, StoredSlot, without_padding
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.layout import Layout
@@ -45,15 +46,23 @@ class CodebookFile:
     carrier_hz: float | None = None
     subcarrier_hz: Reals | None = None
 
+    @classmethod
+    def of(cls, layout: Layout) -> Self:
+        return cls(**{each.name: getattr(layout, each.name) for each in fields(cls)})
 
-def read_codebook(path: Path | str, given: ArrayParts = NO_PARTS) -> CodebookFile:
-    """The codebook of a codebook file, a capture or a recording; ``given`` as for a capture."""
+    def over(self, own: "CodebookFile") -> dict[str, Any]:
+        """The fields that replace a file's ``own``. Only the file knows when its slots came."""
+        stated = vars(self) | {"slot_s": own.slot_s or self.slot_s}
+        return {name: value for name, value in stated.items() if value is not None}
+
+
+def read_codebook(
+    path: Path | str, given: ArrayParts = NO_PARTS, variables: Variables = AS_STORED
+) -> CodebookFile:
+    """The codebook of a codebook file, a capture or a recording; the rest as for a capture."""
     if is_recording(Path(path)):
-        layout = open_capture(path, given).layout
-        return CodebookFile(
-            layout.codebook, layout.pilot, layout.slot_s, layout.carrier_hz, layout.subcarrier_hz
-        )
-    with reading(Path(path)), open_container(Path(path)) as container:
+        return CodebookFile.of(open_capture(path, given).layout)
+    with variables.open(Path(path), lone="weights") as container:
         return codebook_in(container, given)
 
 
@@ -105,15 +114,33 @@ def write_arrays(path: Path, values: dict[str, Any], *, overwrite: bool) -> None
             np.savez(file, **arrays)
 
 
-def open_capture(path: Path | str, given: ArrayParts = NO_PARTS) -> Capture:
+def open_capture(
+    path: Path | str,
+    given: ArrayParts = NO_PARTS,
+    *,
+    variables: Variables = AS_STORED,
+    book: CodebookFile | None = None,
+) -> Capture:
     """A capture (.npz, .mat), or a recording by its .sigmf-meta, its .sigmf-data or its stem.
 
-    ``given`` holds positions or a pattern from other files, which take the place of its own.
+    ``given`` holds positions or a pattern from other files, which take the place of its own. So
+    does ``book``. ``variables`` tells under which names and axes its arrays are stored.
     """
     path = Path(path)
     if not is_recording(path):
-        return _ArrayCapture(path, given)
+        return _ArrayCapture(path, given, variables, book)
     recording = Recording(path)
+    if book is not None:
+        with reading(path):
+            stored, apart = recording.layout.codebook, book.codebook
+            if (stored.pilots, stored.chains) != (apart.pilots, apart.chains):
+                raise InputError(
+                    f"it has {stored.pilots} pilots and {stored.chains} chains, but the codebook "
+                    f"has weights of shape {apart.weights.shape}"
+                )
+            recording.layout = replace(
+                recording.layout, **book.over(CodebookFile.of(recording.layout))
+            )
     if given.geometry or given.pattern:
         stored = recording.layout.codebook
         with reading(path):
@@ -126,10 +153,12 @@ def open_capture(path: Path | str, given: ArrayParts = NO_PARTS) -> Capture:
 class _ArrayCapture(Capture):
     """Slot ``k`` has the number ``k``, and ends ``k + 1`` slot lengths after time zero."""
 
-    def __init__(self, path: Path, given: ArrayParts) -> None:
-        self.path, self.array = path, path.stem
-        with reading(path), open_container(path) as container:
-            book = codebook_in(container, given)
+    def __init__(
+        self, path: Path, given: ArrayParts, variables: Variables, apart: CodebookFile | None
+    ) -> None:
+        self.path, self.array, self._variables = path, path.stem, variables
+        with variables.open(path) as container:
+            book = codebook_in(container, given) if apart is None else _with_book(container, apart)
             self.is_power = "samples" not in container.names
             if not self.is_power:
                 self._slots, symbols = _slots_and_symbols(container, book)
@@ -139,7 +168,7 @@ class _ArrayCapture(Capture):
             else:
                 raise InputError(
                     "the key 'samples' is missing, and 'power_db' too: this is a codebook, not a "
-                    "capture"
+                    f"capture, or --variable must name one of {container.names[:20]}"
                 )
             _truth_in(container, self._slots)
             self.layout = Layout(
@@ -155,7 +184,7 @@ class _ArrayCapture(Capture):
         return self._slots
 
     def _read(self, start: int, stop: int) -> Iterator[StoredSlot]:
-        with reading(self.path), open_container(self.path) as container:
+        with self._variables.open(self.path) as container:
             truth = _truth_in(container, self._slots)
             truths = itertools.repeat(None) if truth is None else _true_paths(truth, start, stop)
             stored = (_powers_in if self.is_power else _samples_in)(container, self.layout.codebook)
@@ -181,12 +210,27 @@ class _ArrayCapture(Capture):
             slot.samples = row.astype(np.complex64, order="C").reshape(self.layout.shape)
 
 
-def codebook_in(container: Container, given: ArrayParts = NO_PARTS) -> CodebookFile:
+def _with_book(container: Container, apart: CodebookFile) -> CodebookFile:
+    """What a codebook apart from the file states, and for the rest what the file does."""
+    if "weights" in container.names:
+        own, weights = container.array("weights"), apart.codebook.weights
+        if own.size != weights.size or not np.allclose(
+            own.read(np.complex64).ravel(), weights.ravel()
+        ):
+            warn("the capture's own weights are not used, and differ from those that are")
+    stored = codebook_in(container, known=apart.codebook)
+    return replace(stored, **apart.over(stored))
+
+
+def codebook_in(
+    container: Container, given: ArrayParts = NO_PARTS, known: Codebook | None = None
+) -> CodebookFile:
+    """With a ``known`` codebook, the file's own is not read."""
     version = scalar_in(container, VERSION_KEY)
     if version not in (None, VERSION, BAND_VERSION if "subcarrier_hz" in container.names else None):
         raise InputError(f"the file has format version {version:g}, and needs a newer hdsrt")
     warn_of_misspelt_keys(container.names)
-    codebook, slot_s = array_in(container, given), scalar_in(container, "slot_s")
+    codebook, slot_s = known or array_in(container, given), scalar_in(container, "slot_s")
     if slot_s is not None:
         limits.check_slot_length(slot_s)
     pilot = _pilot_in(container)
@@ -234,7 +278,7 @@ def _slots_and_symbols(container: Container, book: CodebookFile) -> tuple[int, i
     if len(shape) != 4 or shape[1:3] != (codebook.pilots, codebook.chains):
         raise InputError(
             f"samples have shape {samples.shape}, but weights of shape {codebook.weights.shape} "
-            f"need (slots, {codebook.pilots}, {codebook.chains}, symbols)"
+            f"need (slots, {codebook.pilots}, {codebook.chains}, symbols); see --axes"
         )
     if not samples.size:
         raise InputError(f"samples are empty: their shape is {samples.shape}")
@@ -270,6 +314,4 @@ def _truth_in(container: Container, slots: int) -> StoredArray | None:
 
 
 def _true_paths(truth: StoredArray, start: int, stop: int) -> Iterator[Reals]:
-    """Each slot's true angles, without the rows of NaN that pad a slot with fewer paths."""
-    for row in itertools.chain.from_iterable(truth.blocks(start, stop)):
-        yield row.real[np.isfinite(row).any(axis=1)].astype(np.float64)
+    return map(without_padding, itertools.chain.from_iterable(truth.blocks(start, stop)))

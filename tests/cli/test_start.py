@@ -52,6 +52,15 @@ def test_init_replaces_nothing_unasked(tmp_path):
     assert hdsrt("init", tmp_path, *small, "--overwrite").code == 0
 
 
+def test_help_fits_80_columns_with_no_summary_cut_short(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    top = hdsrt("-h").out
+    listed = top.partition("Commands:\n")[2].splitlines()
+    assert [line for line in listed if not re.fullmatch(r"  [a-z]+ +[A-Z].*[^.]\.", line)] == []
+    pages = [top, hdsrt("init", "--list").out, *(hdsrt(n.split()[0], "-h").out for n in listed)]
+    assert all(0 < max(map(len, page.splitlines())) <= 80 for page in pages)
+
+
 def test_the_program_and_the_deployment_name_one_version():
     assert hdsrt("--version").out == f"hdsrt {__version__}\n"
     files = [*ROOT.glob("deploy/**/*.yaml"), *ROOT.glob("docs/**/*.md")]

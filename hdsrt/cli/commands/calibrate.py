@@ -6,15 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from hdsrt.cli.flags import grouped
+from hdsrt.cli.flags.data import DataFlags
+from hdsrt.cli.flags.wiring import WiringFlags
 from hdsrt.errors import InputError, warn
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
+    from hdsrt.config import Config
     from hdsrt.driver.interface import Slot
     from hdsrt.estimation.elements.sweep import ElementFit
-    from hdsrt.formats.calibration import Calibration
-    from hdsrt.model.mirroring import Mirrored
+    from hdsrt.formats.calibration import Calibration, Corrections
+    from hdsrt.model.layout import Layout
 
 # Slots that count from time zero say nothing of when they were taken.
 _UNIX_NS = range(10**18, 10**19)
@@ -25,6 +29,7 @@ _NEXT_STEPS = {
 }
 
 
+@grouped
 def command(
     source: Annotated[
         Path, Argument(help="A config (.toml), to measure live; or a capture or a recording.")
@@ -47,38 +52,51 @@ def command(
         float, Option(min=0, max=86400, help="How long to wait for live slots.")
     ] = 60.0,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the file.")] = False,
-    mirrored: Annotated[
-        bool, Option("--mirrored", help="Conjugate the samples of every chain.")
-    ] = False,
-    mirrored_chain: Annotated[
-        list[int] | None, Option(metavar="CHAIN", help="Conjugate this chain's; may be repeated.")
-    ] = None,
+    *,
+    data: DataFlags,
+    wiring: WiringFlags,
 ) -> None:
-    """Measure each chain's gain and phase, or each element's, from a source at known directions."""
+    """Measure the gain and phase of each chain, or each element.
+
+    It needs a source at known directions.
+    """
     from hdsrt.estimation.calibration import MOST_MISFIT
 
     most_misfit = MOST_MISFIT if max_misfit is None else max_misfit
-    given = mirrored or mirrored_chain or False
     if elements:
         if az is not None or el or element_gains is not None:
             raise InputError(
                 "--elements takes its directions from the capture's source_deg, and measures the "
                 "gains from nothing; remove --az, --el and --element-gains"
             )
-        _elements(source, out, slots, most_misfit, overwrite, given)
+        _elements(source, out, slots, most_misfit, overwrite, data, wiring)
     elif az is None:
         raise InputError("give the source's direction with --az and --el, or pass --elements")
     else:
         _chains(
-            source, out, (az, el), slots, element_gains, most_misfit, timeout_s, overwrite, given
+            source,
+            out,
+            (az, el),
+            slots,
+            element_gains,
+            most_misfit,
+            timeout_s,
+            overwrite,
+            data,
+            wiring,
         )
 
 
 def _elements(
-    source: Path, out: Path, slots: int, most_misfit: float, overwrite: bool, mirrored: "Mirrored"
+    source: Path,
+    out: Path,
+    slots: int,
+    most_misfit: float,
+    overwrite: bool,
+    data: DataFlags,
+    wiring: WiringFlags,
 ) -> None:
     from hdsrt.formats.atomic import check_writable
-    from hdsrt.formats.capture import open_capture
     from hdsrt.formats.sweep import read_source_deg, write_element_gains
     from hdsrt.radio.gain_measurement import measure_elements, unmirrored_slots
 
@@ -86,13 +104,13 @@ def _elements(
         raise InputError("--elements reads a capture with source_deg, not a config")
     if out.suffix.lower() in (".npy", ".npz", ".mat"):
         raise InputError(f"element gains are written as a table; name it {out.stem}.csv")
-    capture = open_capture(source)
+    capture = data.open(source)
     source_deg = read_source_deg(capture)
     check_writable(out, overwrite=overwrite)
-    stream = unmirrored_slots(
-        capture.slots(), capture.layout, mirrored or capture.corrections.mirrored
-    )
-    fit = measure_elements(capture.layout, stream, source_deg, count=slots, most_misfit=most_misfit)
+    known = _known(capture.layout, data.loaded_config or capture.corrections, wiring)
+    layout = known.apply(capture.layout)
+    stream = unmirrored_slots(capture.slots(), layout, known.mirrored)
+    fit = measure_elements(layout, stream, source_deg, count=slots, most_misfit=most_misfit)
     write_element_gains(out, fit.gains, fit.angle_error_deg, overwrite=overwrite)
     _report_elements(fit, out)
 
@@ -106,7 +124,8 @@ def _chains(
     most_misfit: float,
     timeout_s: float,
     overwrite: bool,
-    mirrored: "Mirrored",
+    data: DataFlags,
+    wiring: WiringFlags,
 ) -> None:
     import threading
     import time
@@ -117,33 +136,36 @@ def _chains(
     from hdsrt.driver.runs import slots_with_runs
     from hdsrt.formats.atomic import check_writable
     from hdsrt.formats.calibration import Corrections, read_element_gains, write_calibration
-    from hdsrt.formats.capture import open_capture
     from hdsrt.process.logs import configure_logs
     from hdsrt.radio.gain_measurement import measure_calibration, unmirrored_slots
 
     with ExitStack() as stack:
         if is_live := source.suffix.lower() == ".toml":
+            if data != DataFlags():
+                raise InputError("a config is measured live, and itself describes the array")
             config = load_config(source)
             configure_logs(config.service.log_level)
-            layout, gains = config.layout(), None
-            element_gains = element_gains or config.array.element_gains
-            mirrored, stop = mirrored or config.mirrored_chains(), threading.Event()
+            stated: Config | Corrections = config
+            layout, stop = config.layout(), threading.Event()
             timer = threading.Timer(timeout_s + slots * layout.slot_s, stop.set)
             live = stack.enter_context(closing(slots_with_runs(config.build_driver(), stop)))
             stream: Iterator[Slot] = (slot for slot, _ in live)
             timer.start()
             stack.callback(timer.cancel)
         else:
-            capture = open_capture(source)
-            layout, gains = capture.layout, capture.corrections.element_gains
+            capture = data.open(source)
+            layout, stated = capture.layout, data.loaded_config or capture.corrections
             stream, source = capture.slots(), capture.path
-            mirrored = mirrored or capture.corrections.mirrored
+        known = _known(layout, stated, wiring)
+        gains = stated.element_gains if isinstance(stated, Corrections) else None
+        if not isinstance(stated, Corrections):
+            element_gains = element_gains or stated.array.element_gains
         if element_gains is not None:
-            gains = read_element_gains(element_gains, layout.codebook.panel)
+            gains = read_element_gains(element_gains, known.apply(layout).codebook.panel)
         check_writable(out, overwrite=overwrite)
         calibration = measure_calibration(
-            Corrections(element_gains=gains).apply(layout),
-            unmirrored_slots(stream, layout, mirrored),
+            replace(known, element_gains=gains).apply(layout),
+            unmirrored_slots(stream, layout, known.mirrored),
             source_deg,
             count=slots,
             most_misfit=most_misfit,
@@ -155,6 +177,14 @@ def _chains(
     _report_chains(calibration, out)
     if layout.codebook.pilots == 1:
         warn("one pilot fits a source in any direction, so --az and --el could not be checked")
+
+
+def _known(layout: "Layout", stated: "Config | Corrections", flags: WiringFlags) -> "Corrections":
+    """The wiring and the mirrored chains alone: a config's calibration may not exist yet."""
+    from hdsrt.formats.calibration import Corrections
+
+    mirrored = stated.mirrored if isinstance(stated, Corrections) else stated.mirrored_chains()
+    return flags.over(Corrections(mirrored=mirrored, wiring=stated.wiring), layout.codebook.chains)
 
 
 def _report_elements(fit: "ElementFit", out: Path) -> None:

@@ -11,7 +11,7 @@ from hdsrt.errors import InputError
 
 _CAPTURE = "capture.npz"
 _NEXT_STEPS = (
-    (f"hdsrt estimate {_CAPTURE}", "angles from the example"),
+    (f"hdsrt estimate {_CAPTURE} --config {templates.CONFIG}", "angles from the example"),
     (f"hdsrt serve {templates.CONFIG}", "the service,"),
     (f"hdsrt drive {templates.CONFIG}", "its driver,"),
     ("hdsrt watch", "and a live table"),

@@ -41,9 +41,9 @@ class Scanner:
         self._is_listening = self._row_norm > 0
         self._row_norm[~self._is_listening] = 1
 
-        ratios, self._sub_band = np.ones(1), None
+        ratios, self._sub_band = [1.0], None
         if layout.band and len((squint := squint_of(manifold, layout.band)).centres) > 1:
-            ratios, self._sub_band = squint.centres, squint.sub_band
+            ratios, self._sub_band = squint.centres.tolist(), squint.sub_band
         curvatures = _curvatures_per_m(manifold)
         most_cells = _MOST_ENTRIES // (len(ratios) * len(curvatures) * codebook.rows)
         self._raster = raster = Raster(manifold, options.field_of_view, max(most_cells, 9))
@@ -92,7 +92,8 @@ class Scanner:
         return self._spectrum(blockwise_match(table[:, None], powers[:, None, None] + 0j))
 
     def _came(self, present: Bools | None) -> Bools:
-        return self._is_listening if present is None else self._is_listening & present.ravel()
+        came: Bools = self._is_listening & (True if present is None else present.ravel())
+        return came
 
     def _match(self, table: Complexes, rows: Complexes, came: Bools) -> Reals:
         if not rows.any():

@@ -1,19 +1,15 @@
-"""What ``hdsrt estimate`` prints: JSON lines, CSV or a table, and a summary."""
+"""What ``hdsrt estimate`` prints of every slot: JSON lines, CSV or a table."""
 
 import json
 import sys
-from array import array
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TextIO, TypeVar
+from typing import Any, Protocol, TextIO, TypeVar
 
 import numpy as np
 
-from hdsrt.estimation.remedies import advise
-from hdsrt.estimation.results import WARNINGS, Hint, Path, StreamWarning, Track
-from hdsrt.estimation.scoring import MISS_DEG, angles_of, match
+from hdsrt.estimation.results import Path, Track
+from hdsrt.estimation.scoring import angles_of
 from hdsrt.model.arrays import Reals
-from hdsrt.model.codebook import Codebook
 from hdsrt.transport.wire import Update
 
 _MEASURES = ("az_deg", "el_deg", "az_std_deg", "el_std_deg", "snr_db")
@@ -27,6 +23,10 @@ _CSV_COLUMNS = (
 _TABLE_FORMATS = dict(zip(_MEASURES, (".3f", ".3f", ".4f", ".4f", ".1f"), strict=True))
 
 T = TypeVar("T")
+
+
+class Output(Protocol):
+    def add(self, update: Update, true_deg: Reals | None) -> None: ...
 
 
 def with_progress(results: Iterable[T], slots: int, *, stdout_is_free: bool) -> Iterable[T]:
@@ -102,57 +102,13 @@ class Table:
         self._out.write(f"{slot:>7}  {status:<9}  {label:<8} {numbers}\n")
 
 
-class Summary:
-    """Counts slots by status, and scores them where the truth is known."""
-
-    def __init__(self, codebook: Codebook | None = None) -> None:
-        self._codebook = codebook
-        self._statuses: Counter[str] = Counter()
-        self._hints: Counter[tuple[Hint, tuple[int, ...]]] = Counter()
-        self._strongest_errors_deg = array("f")
-        self._warnings: set[StreamWarning] = set()
-        self._true_paths = self._found = self._clipped = 0
-
-    def add(self, update: Update, true_deg: Reals | None) -> None:
-        self._statuses[update.status] += 1
-        self._clipped += bool(update.clipped)
-        if update.warning is not None:
-            self._warnings.add(update.warning)
-        if update.hint is not None:
-            self._hints[update.hint, update.hint_chains] += 1
-        if true_deg is not None and len(true_deg):
-            self._true_paths += len(true_deg)
-            self._found += len(match(true_deg, angles_of(update.paths))[0])
-            self._strongest_errors_deg.extend(_errors_deg(update.paths[:1], true_deg))
-
-    def __str__(self) -> str:
-        statuses = ", ".join(f"{count:,} {name}" for name, count in self._statuses.most_common())
-        lines = [f"Slots: {statuses}."]
-        if self._hints:
-            hint, chains = max(self._hints, key=lambda k: (k[0] != "unknown", self._hints[k]))
-            advice = advise(hint, chains, self._codebook, as_flag=True)
-            lines.append(f"Likely cause of poor_fit: {hint}. {advice}")
-        if self._clipped:
-            lines.append(f"Warning: samples reach full scale in {self._clipped:,} slots.")
-        lines += [f"Warning: {WARNINGS[warning]}" for warning in sorted(self._warnings)]
-        if errors_deg := self._strongest_errors_deg:
-            lines.append(
-                f"Error of the strongest path: median {np.median(errors_deg):.3f} degrees, "
-                f"worst {max(errors_deg):.3f}."
-            )
-        if self._true_paths:
-            lines.append(
-                f"True paths found within {MISS_DEG:g} degree: "
-                f"{self._found:,} of {self._true_paths:,}."
-            )
-        return "\n".join(lines)
-
-
 def _rows(update: Update, true_deg: Reals | None) -> Iterator[dict[str, Any]]:
     names = "run", "slot", "t_ns", "status", "misfit", "hint", "source"
     slot = {name: getattr(update, name) for name in names}
     found: list[Path | Track] = [*update.paths, *(update.tracks or ())]
-    errors_deg = _errors_deg(update.paths, true_deg) + _errors_deg(update.tracks or (), true_deg)
+    errors_deg = distances_deg(update.paths, true_deg) + distances_deg(
+        update.tracks or (), true_deg
+    )
     if not found:
         yield slot
     for index, each in enumerate(found):
@@ -165,7 +121,7 @@ def _rows(update: Update, true_deg: Reals | None) -> Iterator[dict[str, Any]]:
             yield row | {"path": index}
 
 
-def _errors_deg(found: Sequence[Path] | Sequence[Track], true_deg: Reals | None) -> list[Any]:
+def distances_deg(found: Sequence[Path] | Sequence[Track], true_deg: Reals | None) -> list[Any]:
     """Each one's distance from the nearest true path, however far; None without any."""
     if true_deg is None or not len(true_deg):
         return [None] * len(found)

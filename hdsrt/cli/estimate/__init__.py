@@ -1,0 +1,1 @@
+"""What ``hdsrt estimate`` prints and draws."""
