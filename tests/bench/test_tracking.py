@@ -26,3 +26,7 @@ def test_ids_outlast_blockage_passing_and_turning_and_new_paths_are_prompt(estim
     assert tracking.survives_pass(estimator, 0.0, seed)
     assert tracking.unlocked_slots(estimator, seed) <= 20
     assert tracking.birth_delay_slots(estimator, seed) <= 5
+
+
+def test_tracks_own_up_to_the_bias_of_paths_too_weak_to_be_seen():
+    assert tracking.small_array_off_share(8) <= 0.02

@@ -1,6 +1,6 @@
 import numpy as np
 
-from hdsrt import Estimator, Layout, Panel, Receiver, generate_codebook, random_scene, scene_at
+from hdsrt import Estimator, Layout, Receiver, generate_codebook, scene_at
 from hdsrt.estimation.results import MOST_SOURCES
 from hdsrt.estimation.sources import Sources
 
@@ -38,21 +38,6 @@ def test_two_that_are_not_named_keep_one_id_each_and_cause_a_warning():
         for track in estimate.tracks:
             assert abs(track.az_deg - ANGLES_DEG[track.id][0]) < 0.1
     assert estimate.warning == "mixed_sources"
-
-
-def test_tracks_own_up_to_the_bias_of_paths_too_weak_to_be_seen():
-    tracks = off = 0
-    for seed in range(8):
-        rng = np.random.default_rng(seed)
-        layout = Layout(generate_codebook(Panel(8, 8), chains=4, pilots=6, seed=seed), symbols=1)
-        scene = random_scene(5.0, rng, streams=1)
-        for _, estimate in in_turn(layout, [scene], 200, False):
-            for track in estimate.tracks:
-                error_deg = np.abs(scene.angles_deg - (track.az_deg, track.el_deg))
-                most_deg = np.maximum(1, 5 * np.array([track.az_std_deg, track.el_std_deg]))
-                tracks, off = tracks + 1, off + (error_deg > most_deg).any(axis=1).all()
-    assert off <= 0.02 * tracks
-    assert tracks > 1000
 
 
 def test_the_longest_idle_makes_room_and_idle_ones_are_forgotten():

@@ -1,5 +1,6 @@
 """Starting, stopping and crashing, with real ``serve`` and ``drive`` processes."""
 
+import fcntl
 import json
 import os
 import signal
@@ -13,7 +14,7 @@ from hdsrt.formats.capture import open_capture, write_codebook
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.transport.keys import read_public_key, read_secret_key, write_key_pair
 from tests.support.needs import ROOT
-from tests.support.processes import run_hdsrt, wait_for
+from tests.support.processes import HDSRT, run_hdsrt, running, wait_for
 from tests.support.service import serving
 
 GENTLE = {"slot_s": 0.01}
@@ -57,6 +58,22 @@ def test_either_side_can_be_killed_and_subscribers_carry_on(tmp_path):
         service.process.terminate()
         wait_for(lambda: listener.status()["state"] == "stopped")
         assert service.process.wait() == 0
+
+
+def test_a_full_stderr_stalls_neither_the_stream_nor_the_exit(tmp_path):
+    reader, stderr = os.pipe()
+    os.write(stderr, bytes(fcntl.fcntl(stderr, fcntl.F_GETPIPE_SZ)))
+    with (
+        os.fdopen(reader),
+        os.fdopen(stderr, "w"),
+        serving(tmp_path, start=False, array=GENTLE) as service,
+        running([*HDSRT, "serve", service.config], stderr=stderr) as server,
+        service.driving(stderr=stderr) as driver,
+    ):
+        service.subscribe().updates_until(lambda update: update["status"] == "ok")
+        for process in (driver, server):
+            process.terminate()
+            assert process.wait(90) == 0
 
 
 @pytest.mark.parametrize("key", ["metrics", "updates"])

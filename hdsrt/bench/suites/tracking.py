@@ -12,6 +12,7 @@ from hdsrt.estimation.scoring import angles_of, errors_deg, match
 from hdsrt.estimation.tracking import Tracker
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.arrays import Reals
+from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
 from hdsrt.simulation.motion import REFERENCE_PATHS, Blockage, Motion, MovingPath, MovingPaths, Rays
 from hdsrt.simulation.scenes import REFLECTION_LOSS_DB, random_angles
@@ -34,6 +35,7 @@ def run(quick: bool) -> dict[str, float]:
         },
         "turn_worst_unlocked_slots": max(unlocked_slots(estimator, s) for s in seeds),
         "birth_worst_delay_slots": max(birth_delay_slots(estimator, s) for s in seeds),
+        "small_array_off_share": small_array_off_share(len(seeds)),
         **_costs(estimator.layout, 500 if quick else 10_000),
     }
 
@@ -61,6 +63,20 @@ def swing(estimator: Estimator, slots: int) -> dict[str, float]:
         "swing_least_reported_over_measured": float((reported_deg / track_deg).min()),
         "swing_most_reported_over_measured": float((reported_deg / track_deg).max()),
     }
+
+
+def small_array_off_share(scenes: int) -> float:
+    """Tracks over 1 degree and 5 deviations from every path: 8x8, 24 rows, one symbol, 5 dB."""
+    is_off = []
+    for seed in range(scenes):
+        codebook = generate_codebook(Panel(8, 8), chains=4, pilots=6, seed=seed)
+        estimator = Estimator(Layout(codebook, symbols=1), track=True)
+        paths = [dataclasses.replace(p, az_swing_deg=seed % 2 * 20) for p in swinging_paths(seed)]
+        for true_deg, estimate in _play(estimator, MovingPaths(paths, snr_db=5.0), 300, seed):
+            for track in estimate.tracks or ():
+                most_deg = np.maximum(1, 5 * np.array([track.az_std_deg, track.el_std_deg]))
+                is_off.append((np.abs(true_deg - angles_of([track])) > most_deg).any(axis=1).all())
+    return float(np.mean(is_off))
 
 
 def survives_blockage(estimator: Estimator, seed: int) -> bool:
