@@ -23,7 +23,7 @@ _RIVAL_SHARE = 0.6
 _LOBE_WIDTH = 0.9
 # Where less than the first share of a path's statistic is real, lobes half as high are rivals too.
 _WEAK, _LEAST_REAL = 0.8, 0.1
-_MOST_RIVALS, _MOST_MERGES = 24, 4
+_MOST_RIVALS = 24
 # Paths whose steering vectors hold this share of another direction's may be standing in for it.
 _STANDS_IN = 0.1
 # The log likelihood ratio at which noise makes a wrong lobe win clearly once in 10,000 slots.
@@ -96,16 +96,17 @@ def _merged(
     """An explanation in which one path does the work of several that lie in its lobes."""
     fit = explanation.fit
     thetas = [_direction(fitter, path) for path in fit.paths]
-    alike = _shares(fitter, starts, thetas)
-    for place in np.argsort(alike @ [-path.energy for path in fit.paths])[:_MOST_MERGES]:
-        start, shares = starts[place], alike[place]
+    trials = []
+    for start, shares in zip(starts, _shares(fitter, starts, thetas), strict=True):
         kept = list(itertools.compress(fit.thetas, shares < _STANDS_IN))
         if len(kept) < len(thetas) - 1:
             merged = [*start, *fit.thetas[shares.argmax()][len(start) :]]
-            found = fitter.explain(observation, [*kept, merged], fit.phases)
-            if len(found.fit.paths) < len(thetas) and found.misfit <= 2 * explanation.misfit:
-                return found._replace(searched=True)
-    return None
+            trials.append(fitter.engine.refine(observation, [*kept, merged], _STEPS, fit.phases))
+    if not trials:
+        return None
+    found = fitter.settle(observation, min(trials, key=lambda trial: trial.residual))
+    is_simpler = len(found.fit.paths) < len(thetas) and found.misfit <= 2 * explanation.misfit
+    return found if is_simpler else None
 
 
 def _moved(

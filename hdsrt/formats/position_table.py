@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from hdsrt.errors import InputError
+from hdsrt.errors import InputError, warn
 from hdsrt.formats.limits import MOST_ELEMENTS
 from hdsrt.formats.tables import Table, read_table
 from hdsrt.model.arrays import Reals
@@ -20,6 +20,7 @@ def read_position_table(path: Path, carrier_hz: float | None) -> Reals:
     A column's name may end in a unit of length, as in ``x_mm``, which needs the carrier.
     """
     names = [f"{axis}_{unit}".rstrip("_") for unit in (*_WAVELENGTHS, *_METRES) for axis in "xyz"]
+    # Any line may be the header, since no one column is needed; the one with most names is taken.
     table = read_table(path, [], optional=["element", *names])
     if not any(name in table for name in names):
         raise InputError(
@@ -27,6 +28,8 @@ def read_position_table(path: Path, carrier_hz: float | None) -> Reals:
         )
     if len(table) > MOST_ELEMENTS:
         raise InputError(f"{path} lists more elements than the limit of {MOST_ELEMENTS:,}")
+    if not any(name.partition("_")[0] == "z" for name in table):
+        warn(f"{path} has no column z, so the array lies level; a panel stands in x and z")
     positions = np.stack([_axis(table, axis, carrier_hz) for axis in "xyz"], axis=1)
     if "element" in table:
         elements = table.indices("element", len(table), int(table.integers("element").min() >= 1))
