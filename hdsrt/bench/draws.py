@@ -8,7 +8,8 @@ import numpy as np
 from hdsrt.model.architectures import Architecture, generate_codebook
 from hdsrt.model.arrays import Bools, Complexes, Reals
 from hdsrt.model.codebook import Codebook
-from hdsrt.model.geometry import Panel, direction_cosines
+from hdsrt.model.directions import direction_cosines
+from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
 from hdsrt.simulation.channel import Receiver, complex_noise
 
@@ -30,7 +31,7 @@ def random_layout(rng: Generator) -> Layout:
     symbols = int(rng.choice(_SYMBOLS))
     if rng.random() < _LINE_SHARE:
         elements = int(rng.choice([8, 12, 16, 24]))
-        return Layout(Codebook(Panel(elements, 1), np.eye(elements)[None]), symbols)
+        return Layout(Codebook(Panel(elements, 1), np.eye(elements, dtype=complex)[None]), symbols)
     panel = _PANELS[rng.integers(len(_PANELS))]
     chains = int(rng.choice([2, 4, 8]))
     rows = int(rng.choice([24, 32, 48] if panel.nz < 16 else [32, 48, 96]))
@@ -59,7 +60,7 @@ class Scenes:
     @property
     def exists(self) -> Bools:
         """(slots, paths): false for the padding."""
-        return self.signal[:, :, 0] != 0
+        return np.abs(self.signal[:, :, 0]) > 0
 
 
 def random_scenes(
@@ -71,7 +72,8 @@ def random_scenes(
     others up to 10 dB apart. In a third they all carry one signal, as echoes of one source do.
     """
     most = max(paths[1], 1)
-    angles_deg, exists = _separated_angles(layout.codebook.panel, slots, most, rng)
+    panel = layout.codebook.uniform_panel("a random scene")
+    angles_deg, exists = _separated_angles(panel, slots, most, rng)
     exists &= np.arange(most) < rng.integers(paths[0], paths[1] + 1, (slots, 1))
     spread_db = 10.0 * rng.integers(2, size=(slots, 1))
     level_db = rng.uniform(*snr_db, (slots, 1)) + spread_db * rng.random((slots, most))
@@ -152,7 +154,8 @@ def both_phases(layout: Layout, scenes: Scenes, rng: Generator) -> Complexes:
 def one_chain_turned(layout: Layout, scenes: Scenes, rng: Generator) -> Complexes:
     samples = sound(layout, scenes, rng)
     turns = rng.random((len(samples), 1, 1, 1)) * _one_chain(samples, rng)
-    return samples * np.exp(2j * np.pi * turns).astype(np.complex64)
+    samples *= np.exp(2j * np.pi * turns).astype(np.complex64)
+    return samples
 
 
 def chain_gains(layout: Layout, scenes: Scenes, rng: Generator) -> Complexes:

@@ -12,6 +12,7 @@ from hdsrt.estimation.engine import Observation, Phases
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.phases.acquisition import likely_cells
 from hdsrt.estimation.phases.joint import RANDOM_MATCH, JointFitter
+from hdsrt.estimation.phases.separability import explained_by_gains
 from hdsrt.estimation.results import Hint
 from hdsrt.estimation.signals import least_squares, live_rows
 from hdsrt.model.arrays import Complexes
@@ -58,8 +59,8 @@ class GainFault:
         chains = fitter.codebook.chains
         gains, thetas = np.ones(chains, dtype=complex), [theta]
         free_phases = Phases(np.zeros(fitter.codebook.rows), self.joint.groups["chain"])
-        best: Rival | None = None
-        left = 1.0
+        is_wired = observation.whitening.live.any(axis=0)
+        best, lowest, left = None, np.inf, 1.0
         for count in range(1, most + 1):
             for _ in range(_ALTERNATIONS + (count == 1)):
                 gains = self._gains(observation, thetas, gains)
@@ -67,12 +68,10 @@ class GainFault:
                 fit = engine.refine(corrected, thetas, _STEPS, free_phases)
                 thetas = fit.thetas
             found = fitter.judge(corrected, fit)
-            deaf = np.flatnonzero(
-                observation.whitening.live.any(axis=0) & (np.abs(gains) < _DEAF)
-            ).tolist()
-            rival = Rival(found, 2 * (chains - 1), fitter.codebook.panel, tuple(deaf))
-            if not best or score(fitter, observation, found) < score(fitter, observation, best[0]):
-                best = rival
+            if (reached := score(fitter, observation, found)) < lowest:
+                deaf = np.flatnonzero(is_wired & (np.abs(gains) < _DEAF)).tolist()
+                best = Rival(found, 2 * (chains - 1), fitter.codebook.panel, tuple(deaf))
+                lowest = reached
             before, left = left, fit.residual / fit.total
             if left > _PROGRESS * before or (fitter.knows_noise and not found.misfit):
                 break
@@ -87,9 +86,7 @@ class GainFault:
             return None
         cells = likely_cells(grid, vector, "chain", _CELLS)
         response = grid.response[:, cells].T.reshape(-1, *vector.shape) * (vector != 0)
-        energy = np.vecdot(response, response, axis=1).real
-        match = np.abs(np.vecdot(response, vector, axis=-2)) ** 2 / np.where(energy > 0, energy, 1)
-        shares = match.sum(axis=1) / np.vdot(vector, vector).real
+        shares = explained_by_gains(response, vector) / np.vdot(vector, vector).real
         return grid.theta(int(cells[shares.argmax()])) if shares.max() > RANDOM_MATCH else None
 
     def _gains(

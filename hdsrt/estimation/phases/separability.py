@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
 
 # Less than this share of a steering vector's slope is rounding.
 _ROUNDING = 1e-6
+# The answer is the same in every direction, so a few that are spread over the search will do.
 _DIRECTIONS = 5
 
 
@@ -18,9 +20,19 @@ def can_learn_chain_phases(codebook: Codebook) -> bool:
     chosen = points[np.linspace(0, len(points) - 1, _DIRECTIONS + 2).astype(int)[1:-1]]
     heard = manifold.vectors_and_slopes(chosen) @ codebook.combiner.T
     response, *slopes = heard.reshape(len(heard), -1, codebook.pilots, codebook.chains)
-    energy = np.maximum(np.vecdot(response, response, axis=1).real, np.finfo(float).tiny)
-    for parameter, slope in zip(manifold.parameters[:2], slopes[:2], strict=True):
-        alike = np.sum(np.abs(np.vecdot(response, slope, axis=1)) ** 2 / energy)
-        if parameter.is_seen and alike > (1 - _ROUNDING) * np.vdot(slope, slope).real:
-            return False
-    return True
+    return not any(
+        parameter.is_seen
+        and explained_by_gains(response, slope).sum() > (1 - _ROUNDING) * np.vdot(slope, slope).real
+        for parameter, slope in zip(manifold.parameters[:2], slopes[:2], strict=True)
+    )
+
+
+def explained_by_gains(responses: Complexes, vectors: Complexes) -> Reals:
+    """The energy of each vector that its response explains if every chain's gain is free.
+
+    Both are (..., pilots, chains), and the result is (...).
+    """
+    energy = np.sum(np.abs(responses) ** 2, axis=-2)
+    match = np.abs(np.sum(responses.conj() * vectors, axis=-2)) ** 2
+    explained: Reals = np.sum(match / np.where(energy > 0, energy, 1), axis=-1)
+    return explained
