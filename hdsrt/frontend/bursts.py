@@ -49,7 +49,8 @@ def find_burst(frame: Frame, iq: Complexes) -> Burst:
     """Look for the frame in ``iq``: complex64, (chains, samples), at least a frame long."""
     assert frame.subcarriers is not None
     latest = iq.shape[1] - frame.length
-    markers = Markers(frame, latest)
+    # A search also tries half a symbol beyond its last start, where a frame would be cut off.
+    markers = Markers(frame, max(latest - frame.samples_per_symbol // 2, 0))
     at, offset_hz = markers.search(iq)
     for _ in range(2):  # The first reading corrects the place and the offset for the second.
         at = min(max(at, 0), latest)

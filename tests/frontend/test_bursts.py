@@ -52,6 +52,15 @@ def test_finds_a_frame_that_is_sent_once(before):
     np.testing.assert_allclose(samples[0, 0], 2.4j * orthogonal_pilots(1, 64)[0], atol=2e-3)
 
 
+def test_a_frame_that_the_capture_s_end_cuts_off_gives_way_to_the_whole_one_before_it():
+    spectrum, cycles = np.fft.fft(waveform(FRAME)[0]), np.fft.fftfreq(FRAME.length)
+    rng = np.random.default_rng(0)
+    for late in np.linspace(-3, 3, 61):
+        looped = np.tile(np.fft.ifft(spectrum * np.exp(-2j * np.pi * cycles * late)), 2)
+        iq = looped + 0.5 * rng.standard_normal((4, len(looped), 2)) @ [1, 1j]
+        assert find_burst(FRAME, iq.astype(np.complex64)).heard, late
+
+
 def test_a_gain_that_changes_between_bursts_is_measured_by_the_noise():
     frame = Frame.of_burst(LAYOUT, FrameSettings(quiet_symbols=256), 2e6)
     captures = captures_of(Bench(frame, snr_db=10))
