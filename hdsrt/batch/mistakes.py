@@ -87,7 +87,7 @@ class DirectionCheck:
                 "an elevation within 90"
             )
         self._known_deg, self._given = np.array(known_deg), settings.corrections
-        self._settings = Settings(self._given, max_paths=_MOST_PATHS)
+        self._is_seen = np.array([parameter.is_seen for parameter in panel.parameters])
         first = itertools.islice(capture.slots(), _SLOTS_LOOKED_AT)
         heard = (slot for slot in first if slot.power_db is not None or slot.samples.any())
         self._slots = list(itertools.islice(heard, _SLOTS))
@@ -113,7 +113,7 @@ class DirectionCheck:
         given, chains, panel = self._given, self._layout.codebook.chains, self._panel
         some = given.mirrored if len(given.mirrored) < chains else ()
         others = tuple(chain for chain in range(chains) if chain not in some)
-        is_planar = isinstance(panel, Panel) and min(panel.nx, panel.nz) > 1
+        is_planar = isinstance(panel, Panel) and bool(self._is_seen.all())
         for z_first, reverse, conjugate, mirrored in itertools.product(
             {False, is_planar}, {False, chains > 1}, (False, True), (some, others)
         ):
@@ -124,9 +124,7 @@ class DirectionCheck:
     def _sight(self, corrections: Corrections) -> Sighting:
         """If the estimator blames phases that it could learn, it is allowed to."""
         lenient = replace(corrections, max_misfit=max(corrections.max_misfit, _MAX_MISFIT))
-        bank = build_bank(
-            self._layout, replace(self._settings, corrections=lenient), self._is_power
-        )
+        bank = build_bank(self._layout, Settings(lenient, max_paths=_MOST_PATHS), self._is_power)
         sightings = [
             Sighting(
                 corrections,
@@ -167,7 +165,8 @@ class DirectionCheck:
     def _finds_it(self, sighting: Sighting) -> bool:
         if not sighting.is_sound:
             return False
-        if isinstance(self._panel, Panel) and not self._turns_a_line(sighting):
+        turns_a_line = sighting.corrections.wiring.swap_axes and not self._is_seen.all()
+        if isinstance(self._panel, Panel) and not turns_a_line:
             spacing, cycles = self._cycles(sighting)
             return bool(
                 self._misses_deg(cycles, np.array([spacing]))[0] <= _tolerance_deg(sighting)
@@ -178,9 +177,6 @@ class DirectionCheck:
         apart = np.linalg.norm(unit_vectors(found_deg) - unit_vectors(self._known_deg))
         return bool(np.degrees(apart) <= _tolerance_deg(sighting))
 
-    def _turns_a_line(self, sighting: Sighting) -> bool:
-        return sighting.corrections.wiring.swap_axes and not self._seen().all()
-
     def _cycles(self, sighting: Sighting) -> tuple[float, Reals]:
         """The spacing that was assumed, and the strongest path's cycles per element in x and z."""
         assert isinstance(self._panel, Panel)
@@ -190,15 +186,12 @@ class DirectionCheck:
 
     def _misses_deg(self, cycles: Reals, spacings: Reals) -> Reals:
         """How far these cycles are from the known direction's at each spacing, as at boresight."""
-        apart = (cycles - np.outer(spacings, direction_cosines(*self._known_deg))) * self._seen()
+        apart = (cycles - np.outer(spacings, direction_cosines(*self._known_deg))) * self._is_seen
         misses_deg: Reals = np.degrees(np.linalg.norm(apart - np.rint(apart), axis=1) / spacings)
         return misses_deg
 
-    def _seen(self) -> Any:
-        return np.array([parameter.is_seen for parameter in self._panel.parameters])
-
     def _tells_spacing(self) -> bool:
-        cosines = direction_cosines(*self._known_deg) * self._seen()
+        cosines = direction_cosines(*self._known_deg) * self._is_seen
         return bool(np.linalg.norm(cosines) >= _LEAST_COSINE)
 
     def _complexity(self, corrections: Corrections) -> float:

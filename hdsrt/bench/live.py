@@ -23,7 +23,7 @@ from prometheus_client.samples import Sample
 from hdsrt.errors import InputError
 from hdsrt.estimation.results import Status
 from hdsrt.transport import sockets
-from hdsrt.transport.wire import STATUS_TOPIC, UPDATE_TOPIC
+from hdsrt.transport.wire import SPECTRUM_TOPIC, STATUS_TOPIC, UPDATE_TOPIC
 from hdsrt.transport.wire.packing import unpack_from_topic
 
 _WARM_UP_SHARE, _LONGEST_WARM_UP_S = 0.2, 60.0
@@ -49,6 +49,7 @@ class LiveRun:
             to the encoding, which each update states, plus that of encoding and sending, rounded
             up to its histogram bucket.
         warm_mb, last_mb, peak_mb: the service's resident memory.
+        spectra: how many came, if they were asked for.
     """
 
     due: int
@@ -60,6 +61,7 @@ class LiveRun:
     warm_mb: float
     last_mb: float
     peak_mb: float
+    spectra: int = 0
 
     @property
     def published_share(self) -> float:
@@ -121,6 +123,7 @@ def run_live(
     seconds: float,
     settings: Mapping[str, str] | None = None,
     on_second: Callable[[], None] = lambda: None,
+    with_spectra: bool = False,
 ) -> LiveRun:
     """Simulate the reference setting at this rate, with a subscriber and a scrape each second.
 
@@ -135,7 +138,14 @@ def run_live(
         ready = service.event("ready")
         settings["HDSRT_SERVICE__OBSERVATIONS"] = ready["observations"]
         settings["HDSRT_SERVICE__UPDATES"] = ready["updates"]  # For adaptive beams.
-        with subscribed(ready["updates"]) as updates, child("drive", settings) as driver:
+        with (
+            subscribed(ready["updates"]) as updates,
+            sockets.open_socket(updates.context, zmq.SUB) as watcher,
+            child("drive", settings) as driver,
+        ):
+            if with_spectra:
+                watcher.subscribe(SPECTRUM_TOPIC)
+                sockets.connect(watcher, ready["updates"])
             driver.event("driving")
             waits_us, sizes_mb = array("d"), []
             while driver.process.poll() is None:
@@ -146,6 +156,7 @@ def run_live(
                 on_second()
             driven = driver.event("stopped")
             status = _collect_rest(updates, waits_us)
+            spectra = len([watcher.recv() for _ in iter(lambda: watcher.poll(0), 0)])
         publish_us = _median_publish_us(ready["metrics"])
     if not waits_us:
         raise InputError(f"no update came; the service rejected {status['rejected']}")
@@ -160,6 +171,7 @@ def run_live(
         warm_mb=sizes_mb[int(warm_up_s)],
         last_mb=sizes_mb[-1],
         peak_mb=max(sizes_mb),
+        spectra=spectra,
     )
 
 

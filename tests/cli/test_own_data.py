@@ -2,12 +2,15 @@
 
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from PIL import Image
 
+from hdsrt.cli.estimate.recurring import RecurringPaths
 from hdsrt.formats.containers import variables
+from hdsrt.model.band import Band
 from tests.support.captures import (
     ANGLES_DEG,
     SMALL,
@@ -18,6 +21,7 @@ from tests.support.captures import (
     save,
 )
 from tests.support.service import toml
+from tests.support.stage import PATH, UPDATE
 
 ARRAYS = capture_arrays(5)
 
@@ -115,6 +119,20 @@ def test_paths_keep_their_rows_while_their_order_changes_and_poor_fits_stay_out(
         ("6", -35, True),
         ("6", 20, True),
     ]
+
+
+def test_a_late_path_is_listed_among_strays_and_wraps_do_not_spread_it():
+    recurring, rng = RecurringPaths(Band(1e11, np.array([0, 1e8]))), np.random.default_rng(0)
+    for slot in range(400):
+        paths = [replace(PATH, az_deg=rng.uniform(-60, 60), el_deg=rng.uniform(-60, 60))]
+        if slot >= 300:
+            az_deg, delay_s = [(179.9, 0.1e-9), (-179.9, 9.9e-9)][slot % 2]
+            paths.append(replace(PATH, az_deg=az_deg, delay_s=delay_s))
+        recurring.add(replace(UPDATE, paths=tuple(paths)))
+    _, _, row, strays = recurring.lines()
+    numbers = np.array(row.replace("+-", "").split(), dtype=float)
+    assert numbers[[0, 1, 2, -2, -1]] == pytest.approx([100, 180, 0.1, 0, 0.1], abs=0.002)
+    assert "400" in strays
 
 
 @pytest.mark.parametrize("template", ["digital-line", "one-chain"])

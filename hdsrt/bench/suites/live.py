@@ -47,6 +47,10 @@ def run(quick: bool) -> dict[str, float]:
     adaptive = run_live(RATE_HZ, 30, {"HDSRT_BEAMS__ADAPTIVE": "true"})
     figures["adaptive_beams_published_share"] = adaptive.published_share
     figures["adaptive_beams_peak_memory_mb"] = adaptive.peak_mb
+    watched = run_live(RATE_HZ, 30, with_spectra=True)
+    figures["watched_published_share"] = watched.published_share
+    figures["watched_spectra_per_s"] = watched.spectra / 30
+    figures["watched_peak_memory_mb"] = watched.peak_mb
     return figures | {"highest_rate_hz": _highest_rate_hz(RATE_HZ)}
 
 

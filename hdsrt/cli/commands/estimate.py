@@ -54,7 +54,7 @@ def command(
     if settings.track and (scheduler is not None or (workers or 1) > 1):
         print("--track takes slots in order, so it runs in this process.", file=sys.stderr)
 
-    summary = Summary(settings.corrections.wiring.apply(capture.layout.codebook))
+    summary = Summary(settings.corrections.apply(capture.layout))
     with ExitStack() as stack:
         opened = [summary, *outputs.open(stack, capture, settings)]
         results = estimate_capture(capture, settings, workers=workers, scheduler=scheduler)

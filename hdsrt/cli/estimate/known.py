@@ -28,7 +28,8 @@ def report_check(capture: Capture, settings: Settings, known_deg: tuple[float, f
     """Print the verdict, and return whether the settings are right as they are."""
     finding = DirectionCheck(capture, settings, known_deg).run()
     given, best, chains = settings.corrections, finding.best, capture.layout.codebook.chains
-    _say(f"As given, {_outcome(finding.given, given)}. The source is at {_angles(*known_deg)}.")
+    _say(f"The source is at {_angles(*known_deg)}.")
+    _say(f"As given, {_outcome(finding.given, given)}.")
     if best is None:
         _say_that_nothing_fits(finding)
         return False

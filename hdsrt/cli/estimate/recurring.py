@@ -5,11 +5,12 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from hdsrt.estimation.results import Path
+from hdsrt.model.band import Band
 from hdsrt.transport.wire import Update
 
 # A path is the one seen before if it lies within this angle of it, plus four deviations.
 _SAME_DEG = 2.0
-# Of a source's paths, the rarest makes room for a new one beyond this many.
+# Beyond this many of a source's paths, one that does not recur makes room: the longest unseen.
 _MOST_KEPT = 32
 # A path that is in a smaller share of its source's slots is not listed.
 _RECURS = 0.05
@@ -47,19 +48,24 @@ class _Moments:
 @dataclass
 class _Recurrence:
     last: Path
+    last_slot: int = 0
     moments: dict[str, _Moments] = field(default_factory=lambda: defaultdict(_Moments))
 
     @property
     def slots(self) -> int:
         return self.moments["snr_db"].count
 
-    def add(self, path: Path) -> None:
-        self.last = path
+    def recurs_in(self, slots: int) -> bool:
+        return self.slots >= max(_RECURS * slots, min(slots, 2))
+
+    def add(self, path: Path, slot: int, periods: dict[str, float]) -> None:
+        """A value with one of these periods is taken the short way round from its mean."""
+        self.last, self.last_slot = path, slot
         for name in _COLUMNS:
             if (value := getattr(path, name)) is not None:
                 moments = self.moments[name]
-                if name == "az_deg":  # The short way round, for a path behind the array.
-                    value = moments.mean + math.remainder(value - moments.mean, 360)
+                if moments.count and name in periods:
+                    value = moments.mean + math.remainder(value - moments.mean, periods[name])
                 moments.add(value)
 
     def gates_from(self, path: Path) -> float:
@@ -76,7 +82,8 @@ class _Recurrence:
 class RecurringPaths:
     """Joins each trusted path to the nearest that was seen before, so that it may move."""
 
-    def __init__(self) -> None:
+    def __init__(self, band: Band | None) -> None:
+        self._periods = {"az_deg": 360.0} | ({"delay_s": band.period_s} if band else {})
         self._kept: dict[int | None, list[_Recurrence]] = defaultdict(list)
         self._slots: dict[int | None, int] = defaultdict(int)
         self._paths = 0
@@ -86,17 +93,18 @@ class RecurringPaths:
             return
         self._slots[update.source] += 1
         self._paths += len(update.paths)
-        kept = self._kept[update.source]
+        kept, slots = self._kept[update.source], self._slots[update.source]
         free = list(kept)
         for path in update.paths:
-            near = (each for each in free if each.gates_from(path) <= 1)
-            if found := min(near, key=lambda each: each.gates_from(path), default=None):
-                free = [each for each in free if each is not found]
+            gates = [each.gates_from(path) for each in free]
+            if gates and min(gates) <= 1:
+                found = free.pop(gates.index(min(gates)))
             else:
                 kept.append(found := _Recurrence(path))
-            found.add(path)
+            found.add(path, slots, self._periods)
         if len(kept) > _MOST_KEPT:
-            kept[:] = sorted(kept, key=lambda each: each.slots)[-_MOST_KEPT:]
+            kept.sort(key=lambda each: (each.recurs_in(slots), each.last_slot))
+            del kept[:-_MOST_KEPT]
 
     def lines(self) -> list[str]:
         """A table by source, strongest first."""
@@ -104,7 +112,7 @@ class RecurringPaths:
             (source, each)
             for source in sorted(self._kept, key=lambda source: source or 0)
             for each in sorted(self._kept[source], key=lambda each: -each.moments["snr_db"].mean)
-            if each.slots >= max(_RECURS * self._slots[source], min(self._slots[source], 2))
+            if each.recurs_in(self._slots[source])
         ]
         names = [name for name in _COLUMNS if any(each.moments[name].count for _, each in listed)]
         rows = [["source", "slots", *(_COLUMNS[name][0] for name in names)]] + [

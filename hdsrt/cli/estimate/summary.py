@@ -11,16 +11,16 @@ from hdsrt.estimation.remedies import advise
 from hdsrt.estimation.results import WARNINGS, Hint, StreamWarning
 from hdsrt.estimation.scoring import MISS_DEG, angles_of, match
 from hdsrt.model.arrays import Reals
-from hdsrt.model.codebook import Codebook
+from hdsrt.model.layout import Layout
 from hdsrt.transport.wire import Update
 
 
 class Summary:
     """Counts slots by status, follows their paths, and scores them where the truth is known."""
 
-    def __init__(self, codebook: Codebook) -> None:
-        self._codebook = codebook
-        self._paths = RecurringPaths()
+    def __init__(self, layout: Layout) -> None:
+        self._codebook = layout.codebook
+        self._paths = RecurringPaths(layout.band)
         self._statuses: Counter[str] = Counter()
         self._hints: Counter[tuple[Hint, tuple[int, ...]]] = Counter()
         self._strongest_errors_deg = array("f")

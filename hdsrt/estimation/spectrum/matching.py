@@ -52,5 +52,6 @@ def level_db(match: Reals) -> Reals:
 
 
 def squared_norms(columns: Complexes) -> Reals:
-    norms: Reals = sum(np.einsum("rc,rc->c", part, part) for part in (columns.real, columns.imag))
+    real, imag = (np.einsum("rc,rc->c", part, part) for part in (columns.real, columns.imag))
+    norms: Reals = real + imag
     return norms
