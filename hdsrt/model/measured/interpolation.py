@@ -22,7 +22,7 @@ Values = NDArray[Any]
 
 # Centres half a length apart reproduce the kernel to about -60 dB.
 _CENTRES_APART = 0.5
-# These two hold a fit to a few seconds and 300 MB. They suffice for the beams of a 32x32 panel.
+# These two hold a fit to about 15 seconds and 1 GB. They suffice for the beams of a 32x32 panel.
 _MOST_CENTRES = 3000
 _MOST_ENTRIES = 1 << 25
 # The likelihood is taken over a few blocks of this many directions, since its cost is cubic.
@@ -69,6 +69,7 @@ class Smoother:
 
     Attributes:
         used: the directions that fits rest on; all, unless the table is far denser than it needs.
+        is_large: whether building it takes more than a few seconds.
         noise_share: the power of the values' noise over that of their smooth part.
     """
 
@@ -79,6 +80,7 @@ class Smoother:
         self.used: Ints = np.arange(len(points))
         if len(points) * len(centres) > _MOST_ENTRIES:
             self.used = thinned(points, _CENTRES_APART / 8, _MOST_ENTRIES // len(centres))
+        self.is_large = len(points) * len(centres) > _MOST_ENTRIES // 4
         self._centres = points[centres]
 
         # In the basis Z = L^-1 K, with L L^T the kernel among centres, this is ridge regression.

@@ -50,10 +50,12 @@ class Response:
         self._columns = None if positions is None else np.ascontiguousarray(positions.T)
         self._is_power = pattern.kind == "beam_power_db"
         directions, values = frames[0], self._left_over(pattern, frames)
-        if not self._is_power:
-            values = aligned_by_neighbours(directions, values)
-            values = aligned_to_fit(Smoother(directions, values), values)
+        values = values if self._is_power else aligned_by_neighbours(directions, values)
         smoother = Smoother(directions, values)
+        if not self._is_power:
+            values = aligned_to_fit(smoother, values)
+            if not smoother.is_large:  # The values are smoother now, which is worth a second fit.
+                smoother = Smoother(directions, values)
         self._interpolant, self.lengths = smoother.fit(values), smoother.lengths
 
         some = np.random.default_rng(0).permutation(len(smoother.used))[:_MOST_CHECKED]
