@@ -129,6 +129,8 @@ def open_capture(
     path = Path(path)
     if not is_recording(path):
         return _ArrayCapture(path, given, variables, book)
+    if variables.axes.keys() - {"weights"}:
+        raise InputError(f"{path} is a recording, whose axes have a fixed order")
     recording = Recording(path)
     if book is not None:
         with reading(path):
@@ -163,6 +165,8 @@ class _ArrayCapture(Capture):
             if not self.is_power:
                 self._slots, symbols = _slots_and_symbols(container, book)
             elif "power_db" in container.names:
+                if "samples" in variables.axes:
+                    raise InputError("it holds powers; name their axes as power_db=AXES")
                 self._slots = _powers_in(container, book.codebook).shape[0]
                 book, symbols = replace(book, pilot=None, subcarrier_hz=None), Layout.symbols
             else:

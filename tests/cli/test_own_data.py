@@ -20,6 +20,7 @@ from tests.support.captures import (
     hdsrt,
     save,
 )
+from tests.support.needs import ROOT
 from tests.support.service import toml
 from tests.support.stage import PATH, UPDATE
 
@@ -87,6 +88,13 @@ def test_a_mistaken_flag_is_named(tmp_path, monkeypatch, flags, message):
     monkeypatch.chdir(tmp_path)
     result = hdsrt("estimate", save(tmp_path, ARRAYS), *flags.split())
     assert (result.code, message in result.err) == (2, True), result.err
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("powers.npz", "power_db=AXES"), ("wiring.sigmf-meta", "fixed order")]
+)
+def test_axes_that_would_go_unused_are_refused(name, message):
+    assert message in hdsrt("estimate", ROOT / "tests/fixtures/v0.2" / name, "--axes", "slot").err
 
 
 def test_other_weights_than_the_files_own_get_a_warning(tmp_path):

@@ -13,7 +13,8 @@ const lens = { az: 0, el: 0, scale: 1, most_az: 90, plot: null };
 function magnify(factor, [az, el] = [lens.az, lens.el]) {
   const scale = Math.min(Math.max(lens.scale * factor, 1), MOST_SCALE);
   for (const [angle, held, most] of [["az", az, lens.most_az], ["el", el, 90]]) {
-    const [wanted, reach] = [held + ((lens[angle] - held) * lens.scale) / scale, most - most / scale];
+    const wanted = held + ((lens[angle] - held) * lens.scale) / scale;
+    const reach = most - most / scale;
     lens[angle] = Math.min(Math.max(wanted, -reach), reach);
   }
   lens.scale = scale;
@@ -117,10 +118,10 @@ function drawLabel(mark, id, [x, y], rim_px, taken) {
   const { left, top, width, height } = lens.plot;
   const half = (LABEL_PX.digit * `${id}`.length) / 2;
   const across = Math.min(Math.max(x, left + half), left + width - half);
-  const isClear = (up) => (other) =>
-    Math.abs(other.up - up) > LABEL_PX.height || Math.abs(other.across - across) > half + other.half;
+  const inColumn = taken.filter((other) => Math.abs(other.across - across) <= half + other.half);
+  const isClear = (up) => inColumn.every((other) => Math.abs(other.up - up) > LABEL_PX.height);
   const up = [y - rim_px - 8, y + rim_px + 18].find(
-    (up) => up > top + 12 && up < top + height - 4 && taken.every(isClear(up)),
+    (up) => up > top + 12 && up < top + height - 4 && isClear(up),
   );
   if (up === undefined) return; // The mark's colour still tells its row of the table.
   taken.push({ across, up, half });

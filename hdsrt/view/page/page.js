@@ -97,7 +97,8 @@ function showDirections(directions, tracking) {
   const hasRange = column("range", "curvature_per_m");
   const headings = document.querySelectorAll("th:not([hidden])");
   // Where the table is too narrow for its columns, rows wrap, and each cell shows its own heading.
-  find("listing").className = find("listing").offsetWidth < COLUMN_PX * headings.length ? "cards" : "";
+  const listing = find("listing");
+  listing.classList.toggle("cards", listing.offsetWidth < COLUMN_PX * headings.length);
   for (const each of directions) {
     const row = add(find("directions"), "tr");
     row.className = each.coasting ? "coasting" : "";
@@ -192,7 +193,8 @@ function zoomIn() {
 
 async function poll() {
   try {
-    const query = new URLSearchParams({ feed: chosen(), after_s: latest?.history.at(-1)?.t_s ?? 0 });
+    const after_s = latest?.history.at(-1)?.t_s ?? 0;
+    const query = new URLSearchParams({ feed: chosen(), after_s });
     if (isPressed("show-spectrum") && !paused && !document.hidden) {
       query.set("spectrum", latest?.spectrum?.id ?? "");
     }
