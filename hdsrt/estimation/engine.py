@@ -116,6 +116,11 @@ class Engine(Protocol):
     def accepts(self, observation: Observation) -> bool:
         """False if a live row's energy is out of range or NaN; the slot is then unusable."""
 
+    def signal_subspace(
+        self, observation: Observation, most: int, phases: Phases | None
+    ) -> Complexes:
+        """Up to ``most`` singular vectors of Y that stand above the noise, as ``Principal``'s."""
+
     def esprit(self, observation: Observation, most: int) -> list[Theta]:
         """Up to ``most`` directions by ESPRIT on the shift pair (eqs. 38, 39), aliases resolved."""
 
@@ -132,3 +137,9 @@ class Engine(Protocol):
 
     def spectrum(self, observation: Observation, vectors: Complexes) -> Reals:
         """Over the grid, the share of whitened ``vectors`` that a path in each cell explains."""
+
+    def spectrum_by_pilot(self, vector: Complexes) -> Reals:
+        """The same without the pilots' phases, whose matches are added by modulus; on any scale.
+
+        ``vector`` (pilots, chains) is not whitened, and is on the scale of the grid's response.
+        """

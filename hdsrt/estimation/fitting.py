@@ -148,13 +148,35 @@ class Fitter:
         most = min(self._wanted or self._most, observation.most_paths)
         return self.engine.esprit(observation, most)
 
+    def beamformer_peaks(
+        self, observation: Observation, phases: Phases | None = None
+    ) -> list[Theta]:
+        """Starting directions from one search, where several signals stand out of the noise.
+
+        The sum of the signal subspace's unit vectors holds all paths about equally, so each makes a
+        peak of its own. Any that it misses is left to the search for one path at a time.
+        """
+        if self.snapshots < _LEAST_EIGEN_SIZE or observation.is_partial or self.is_aimed:
+            return []
+        most = min(self._wanted or self._most, observation.most_paths)
+        vectors = self.engine.signal_subspace(observation, most, phases)
+        if len(vectors) < 2:
+            return []
+        # A singular vector's phase is arbitrary; fixing it makes all engines start alike.
+        turns = np.exp(-1j * np.angle(vectors.sum(axis=1)))
+        mixed = turns / np.sqrt(np.vecdot(vectors, vectors).real) @ vectors
+        least = thresholds(self.space, observation.rank, 1, FALSE_TRIAL).of_residual
+        return self.grid.peaks(self.engine.spectrum(observation, mixed[None]), len(vectors), least)
+
     def explain(
         self, observation: Observation, start: Sequence[Theta], phases: Phases | None = None
     ) -> Explanation:
         """Refine the paths at ``start``, then add paths one by one until only noise is left."""
         engine, most = self.engine, observation.most_paths
         fit = engine.refine(observation, start[:most], STEPS, phases)
-        fit = self._pruned(observation, fit, FALSE_TRIAL, STEPS)
+        # Most slots' paths pass the strict test at once, and so need neither test again.
+        sure = fit if self._is_significant(observation, fit) else None
+        fit = sure or self._pruned(observation, fit, FALSE_TRIAL, STEPS)
         principal, searched = engine.principal(fit, 1), False
         for _ in range(2 * self._most):
             candidate = self._candidate(observation, fit, principal)
@@ -173,7 +195,7 @@ class Fitter:
             if not helped:
                 break
             searched = True
-        final = self._pruned(observation, fit, FALSE_REPORT, STEPS)
+        final = fit if fit is sure else self._pruned(observation, fit, FALSE_REPORT, STEPS)
         if self._lobes and (settled := self._lobes.settled(observation, final)) is not final:
             final = self._pruned(observation, settled, FALSE_REPORT, STEPS)
         if final is not fit:
@@ -274,6 +296,12 @@ class Fitter:
         """Whether paths that failed the strict test still hold too much to call the slot empty."""
         failing = insignificant(fit, self.space, observation.rank, self.snapshots, FALSE_DOUBT)
         return fit.residual < (1 - _DOMINANT) * fit.total and not failing
+
+    def _is_significant(self, observation: Observation, fit: Fit) -> bool:
+        return not (
+            fit.paths
+            and insignificant(fit, self.space, observation.rank, self.snapshots, FALSE_REPORT)
+        )
 
     def _pruned(self, observation: Observation, fit: Fit, false_alarm: float, steps: int) -> Fit:
         """Drop the least of the insignificant paths and refit, until every path is significant."""

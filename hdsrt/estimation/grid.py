@@ -38,7 +38,7 @@ class Grid:
         """``points`` is (lines, length, parameters), and ``is_real`` (lines, length)."""
         self.shape: tuple[int, int] = is_real.shape
         self.points = points.reshape(is_real.size, -1)
-        self._parameters = codebook.panel.parameters
+        self._manifold = codebook.panel
         if (entries := is_real.size * codebook.rows) > MOST_ENTRIES:
             raise InputError(
                 f"a {codebook.panel.description} with {codebook.rows} rows needs search tables of "
@@ -68,11 +68,7 @@ class Grid:
 
     def cell(self, theta: Theta) -> int:
         """The flat index of the cell nearest a path."""
-        distance = np.zeros(len(self.points))
-        for parameter, apart in zip(self._parameters, (self.points - theta).T, strict=True):
-            apart = np.abs(apart) % parameter.period
-            distance += (np.minimum(apart, parameter.period - apart) / parameter.resolution) ** 2
-        return int(distance.argmin())
+        return int(self._manifold.resolutions_apart(self.points, theta).argmin())
 
     def theta(self, cell: int) -> Theta:
         return tuple(self.points[cell].tolist())
@@ -81,6 +77,18 @@ class Grid:
         """Where a spectrum over the grid is highest, and its highest cell."""
         cell = int(spectrum.argmax())
         return self.theta(cell), spectrum.item(cell)
+
+    def peaks(self, spectrum: Reals, most: int, least: float) -> list[Theta]:
+        """Up to ``most`` peaks above ``least``, highest first. The spectrum is used up."""
+        found: list[Theta] = []
+        while len(found) < most and (peak := self.peak(spectrum))[1] > least:
+            found.append(peak[0])
+            self._clear_lobe(spectrum, peak[0], least)
+        return found
+
+    def _clear_lobe(self, spectrum: Reals, theta: Theta, least: float) -> None:
+        cells = np.flatnonzero(spectrum > least)
+        spectrum.flat[cells[self._manifold.resolutions_apart(self.points[cells], theta) < 1]] = 0
 
     def partial_peak(self, spectrum: Reals, whitening: Whitening) -> tuple[Theta, float]:
         """The highest cell, and its height, once each is weighed by the rows that are there."""
@@ -106,6 +114,8 @@ class PanelGrid(Grid):
     def __init__(self, codebook: Codebook, panel: Panel) -> None:
         self._panel = panel
         shape = panel_grid_shape(panel)
+        up, across = (cells // n for cells, n in zip(shape, (panel.nz, panel.nx), strict=True))
+        self._lobe = np.arange(-across, across + 1), np.arange(-up, up + 1)[:, None]
         z, x = np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij")
         visible = np.hypot(x, z) <= panel.spacing + 1 / min(n for n in shape if n > 1)
         if panel.nx == 1:
@@ -125,6 +135,11 @@ class PanelGrid(Grid):
         x = ix + vertex(at(iz, ix - 1), top, at(iz, (ix + 1) % length))
         z = iz + vertex(at(iz - 1, ix), top, at((iz + 1) % lines, ix))
         return (x / length, z / lines), top
+
+    def _clear_lobe(self, spectrum: Reals, theta: Theta, least: float) -> None:
+        (lines, length), (iz, ix) = self.shape, divmod(self.cell(theta), self.shape[1])
+        across, up = self._lobe
+        spectrum[(iz + up) % lines, (ix + across) % length] = 0
 
     def _responses(self, codebook: Codebook) -> Iterator[Complexes]:
         for weights in codebook.weights:

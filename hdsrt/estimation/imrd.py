@@ -1,11 +1,14 @@
 """The default method: the paper's ESPRIT step, followed by deterministic maximum likelihood."""
 
+import itertools
+from collections.abc import Sequence
+
 from hdsrt.errors import InputError
 from hdsrt.estimation.chain_noise import ChainNoise
 from hdsrt.estimation.diagnosis.known import known_faults
 from hdsrt.estimation.diagnosis.review import Reviewer
 from hdsrt.estimation.diagnosis.verdicts import Verdict
-from hdsrt.estimation.engine import Observation
+from hdsrt.estimation.engine import Fit, Observation
 from hdsrt.estimation.fitting import Explanation, Fitter
 from hdsrt.estimation.grating import place_paths
 from hdsrt.estimation.memory import StreamMemory
@@ -23,6 +26,8 @@ from hdsrt.model.manifold import Theta
 
 class ImrdMusic:
     """Starts from the last slot's paths in a stream, and otherwise from ESPRIT."""
+
+    uses_esprit = True
 
     def __init__(self, codebook: Codebook, snapshots: int, options: Options) -> None:
         self._options, self._manifold = options, codebook.panel
@@ -44,20 +49,68 @@ class ImrdMusic:
         observation = self._fitter.observe(samples, present)
         if observation is None:
             return Estimate("no_signal")
-        route: Route = "seeded" if memory and memory.seeds else "closed_form"
+        seeds = memory.seeds if memory and not memory.has_changed else []
         if memory and memory.noise.levels:
             observation = self._noise.weighed(observation, memory.noise.levels)
-        explanation = self._explain(observation, memory)
+        explanation = self._explain(observation, seeds, memory)
         if not explanation.is_even:
             observation, explanation = self._noise.relearn(observation, explanation, memory)
         may_hide = not explanation.is_poor and is_weak(observation, explanation.fit)
         if may_hide and memory is None and self._options.unknown_phase is None:
             explanation = deepened(self._fitter, observation, explanation)
-        explanation, doubt = self._placed(observation, explanation, route == "seeded")
-        route = "search" if explanation.searched else route
-        estimate = report(explanation, route, observation, self._manifold, self._options)
-        found, verdict = self._reviewer.review(observation, explanation, estimate.paths, memory)
-        if found.fit is not explanation.fit:
+
+        route: Route = "search" if explanation.searched else "seeded" if seeds else "closed_form"
+        estimate, fit = self._reviewed(observation, explanation, route, memory)
+        if memory:
+            is_trusted = estimate.status != "poor_fit"
+            before, memory.seeds = memory.seeds, fit.thetas if is_trusted else []
+            memory.has_changed = route != "seeded" and is_trusted and self._has_left(fit, before)
+            if may_hide and is_trusted and self._summed:
+                self._summed.add(memory, observation, fit, before)
+            else:
+                memory.evidence = None
+        return estimate
+
+    def _explain(
+        self,
+        observation: Observation,
+        seeds: Sequence[Theta] = (),
+        memory: StreamMemory | None = None,
+    ) -> Explanation:
+        fitter, unknown = self._fitter, self._options.unknown_phase
+        if unknown is not None:
+            if memory is None:
+                found = self._joint.from_search(observation, unknown)
+            else:
+                found = follow_phases(self._joint, observation, unknown, seeds, memory.phases)
+            # Without a fit, the slot holds only noise, or a signal that nothing explains.
+            return found or fitter.assess(observation, [])
+
+        has_esprit = self.uses_esprit and fitter.pair is not None
+        start = seeds or (fitter.esprit if has_esprit else fitter.beamformer_peaks)(observation)
+        explanation = fitter.explain(observation, start)
+        if explanation.is_poor and start:  # A wrong start can end in a local minimum.
+            afresh = fitter.explain(observation, [])
+            explanation = afresh if afresh.misfit < explanation.misfit else explanation
+        return (
+            explanation._replace(searched=True)
+            if start and not (seeds or has_esprit)
+            else explanation
+        )
+
+    def _reviewed(
+        self,
+        observation: Observation,
+        explanation: Explanation,
+        route: Route,
+        memory: StreamMemory | None,
+    ) -> tuple[Estimate, Fit]:
+        """The estimate and its fit, once grating lobes, crowds and faults have been ruled out."""
+        placed, doubt = self._placed(observation, explanation, route == "seeded")
+        route = "search" if placed.searched else route
+        estimate = report(placed, route, observation, self._manifold, self._options)
+        found, verdict = self._reviewer.review(observation, placed, estimate.paths, memory)
+        if found.fit is not placed.fit:
             found, doubt = self._placed(observation, found, False)
             estimate = report(found, "search", observation, self._manifold, self._options)
         # A fault makes every lobe fit badly, and a source out of view can look like any fault.
@@ -66,47 +119,28 @@ class ImrdMusic:
         if verdict:
             estimate.status, estimate.misfit = "poor_fit", max(estimate.misfit, verdict.misfit)
             estimate.hint, estimate.hint_chains = verdict.hint, verdict.chains
-        if memory:
-            before, memory.seeds = memory.seeds, [] if verdict else found.fit.thetas
-            if may_hide and self._summed and not verdict:
-                self._summed.add(memory, observation, found.fit, before)
-            else:
-                memory.evidence = None
-        return estimate
-
-    def _start(self, observation: Observation) -> list[Theta]:
-        return self._fitter.esprit(observation)
+        return estimate, found.fit
 
     def _placed(
-        self, observation: Observation, explanation: Explanation, is_seeded: bool
+        self, observation: Observation, explanation: Explanation, is_followed: bool
     ) -> tuple[Explanation, Hint | None]:
         if not self._manifold.has_rival_lobes:
             return explanation, None
-        view, is_followed = self._options.field_of_view, is_seeded and not explanation.searched
+        view = self._options.field_of_view
         return place_paths(self._fitter, observation, explanation, view, is_followed)
 
-    def _explain(self, observation: Observation, memory: StreamMemory | None = None) -> Explanation:
-        fitter, unknown = self._fitter, self._options.unknown_phase
-        if unknown is None:
-            start = memory.seeds if memory and memory.seeds else self._start(observation)
-            explanation = fitter.explain(observation, start)
-            if explanation.is_poor and start:  # A wrong start can end in a local minimum.
-                afresh = fitter.explain(observation, [])
-                return afresh if afresh.misfit < explanation.misfit else explanation
-            return explanation
-        if memory is None:
-            found = self._joint.from_search(observation, unknown)
-        else:
-            found = follow_phases(self._joint, observation, unknown, memory)
-        # Without a fit, the slot holds only noise, or a signal that nothing explains.
-        return found or fitter.assess(observation, [])
+    def _has_left(self, fit: Fit, seeds: Sequence[Theta]) -> bool:
+        """Whether there were seeds and are paths, but no path lies in the main lobe of a seed."""
+        pairs = itertools.product(fit.thetas, seeds)
+        return bool(seeds and fit.paths) and not any(
+            self._manifold.are_near(*pair, 1) for pair in pairs
+        )
 
 
 class MaximumLikelihood(ImrdMusic):
     """Search and refinement alone, with no use of a shift pair."""
 
-    def _start(self, observation: Observation) -> list[Theta]:
-        return []
+    uses_esprit = False
 
 
 def _check_phases(codebook: Codebook, unknown: UnknownPhase) -> None:

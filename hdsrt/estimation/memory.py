@@ -42,6 +42,8 @@ class StreamMemory:
 
     Attributes:
         seeds: the last slot's paths, from which the next one starts.
+        has_changed: whether the last slot had another scene than the one before it. Its seeds
+            would then likely be stale too, and refining those costs many times a fresh start.
         band_slots: how many slots of subcarriers have come, which paces the costly searches.
         poor_slots, doubtful_slots: the latest review of a poor fit, and of one that looked good.
         evidence: what weak slots have added up to; it starts anew under other beams.
@@ -50,6 +52,7 @@ class StreamMemory:
 
     tracker: "Tracker"
     seeds: list[Theta] = field(default_factory=list)
+    has_changed: bool = False
     phases: LearntPhases = field(default_factory=LearntPhases)
     noise: LearntNoise = field(default_factory=LearntNoise)
     band_slots: int = 0

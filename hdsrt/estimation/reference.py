@@ -40,12 +40,25 @@ class ReferenceEngine:
         energy = np.sum(np.abs(rows) ** 2, axis=1)
         return bool(np.all((energy > LEAST_ENERGY) & (energy < MOST_ENERGY)))
 
+    def signal_subspace(
+        self, observation: Observation, most: int, phases: Phases | None
+    ) -> Complexes:
+        data, rank = _whitened(observation, phases or self._no_phases), observation.rank
+        left, singular, _ = np.linalg.svd(data, full_matrices=False)
+        power, snapshots, count = singular**2, data.shape[1], 0
+        while count < min(most, snapshots, rank):
+            rest = max(power[count + 1 :].sum(), NOISE_FLOOR * power.sum())
+            if power[count] <= noise_edge(rank - count, snapshots - count) * rest:
+                break
+            count += 1
+        vectors: Complexes = (left[:, :count] * singular[:count]).T
+        return vectors
+
     def esprit(self, observation: Observation, most: int) -> list[Theta]:
         pair, whitening, (lines, length) = self._pair, observation.whitening, self._grid.shape
         assert pair is not None
-        data = _whitened(observation, self._no_phases)
         most = min(most, int(pair.pilots(whitening).sum()) - 1)
-        subspace = _signal_subspace(data, observation.rank, most)
+        subspace = self.signal_subspace(observation, most, None).T
         if not subspace.size:
             return []
         shifts, separation = np.linalg.eig(pair.rotation(whitening, subspace))
@@ -107,6 +120,12 @@ class ReferenceEngine:
         match: Reals = power.reshape(grid.shape) * grid.weight
         return match
 
+    def spectrum_by_pilot(self, vector: Complexes) -> Reals:
+        grid = self._grid
+        matches = vector.conj()[:, None] @ grid.response.reshape(*vector.shape, -1)
+        spectrum: Reals = np.abs(matches).sum(axis=(0, 1)).reshape(grid.shape) ** 2 * grid.weight
+        return spectrum
+
     def _linearise(
         self, observation: Observation, theta: Reals, phases: Phases
     ) -> tuple[Fit, Reals, Reals]:
@@ -156,19 +175,6 @@ def _whitened(observation: Observation, phases: Phases) -> Complexes:
     rows = np.where(whitening.live[:, :, None], observation.samples, 0)
     turns = np.exp(-1j * phases.rows_rad)
     return whitening.apply(rows.reshape(len(turns), -1) * turns[:, None])
-
-
-def _signal_subspace(data: Complexes, rank: int, most: int) -> Complexes:
-    """The singular vectors, (rows, count), that stand above the noise of all later ones."""
-    left, singular, _ = np.linalg.svd(data, full_matrices=False)
-    power, snapshots, count = singular**2, data.shape[1], 0
-    while count < min(most, snapshots, rank):
-        rest = max(power[count + 1 :].sum(), NOISE_FLOOR * power.sum())
-        if power[count] <= noise_edge(rank - count, snapshots - count) * rest:
-            break
-        count += 1
-    subspace: Complexes = left[:, :count] * singular[:count]
-    return subspace
 
 
 def _is_last_step(observation: Observation, fit: Fit, promised: float) -> bool:

@@ -113,6 +113,15 @@ class Manifold(ABC):
         distance: Reals = np.linalg.norm(np.minimum(apart, period - apart) / resolution, axis=-1)
         return distance
 
+    def are_near(self, theta: Theta, other: Theta, resolutions: float) -> bool:
+        """Whether two paths are within so many resolutions; in plain Python, for every slot."""
+        squares = 0.0
+        for own, its, (_, resolution, _, period) in zip(
+            theta, other, self.parameters, strict=False
+        ):
+            squares += (math.remainder(own - its, period) / resolution) ** 2
+        return squares < resolutions**2
+
     def theta_of(self, scene: Scene) -> Reals:
         """The parameters of a scene's paths, shape (paths, parameters)."""
         return self.theta(scene.angles_deg[:, 0], scene.angles_deg[:, 1])

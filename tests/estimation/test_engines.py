@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.linalg import subspace_angles
 
 from hdsrt import Estimator, Panel
 from hdsrt.bench.cases import Case
@@ -85,6 +86,18 @@ def test_singular_vector_and_spectrum(loaded):
     assert spectra[0].max() > 0.5
 
 
+def test_signal_subspace_and_the_spectrum_without_pilot_phases(loaded):
+    theta, observation, *engines = loaded
+    found, expected = (
+        e.signal_subspace(observation, 8, phases_of(observation, 0)) for e in engines
+    )
+    assert len(found) == len(expected) == len(theta)
+    assert subspace_angles(found.T, expected.T).max() < 0.01
+    vector = observation.samples[:, :, 0]
+    found, expected = (engine.spectrum_by_pilot(vector) for engine in engines)
+    np.testing.assert_allclose(found, expected, atol=0.01 * expected.max())
+
+
 def test_results_do_not_depend_on_the_order_of_calls(loaded):
     theta, first, engine, _ = loaded
     rng, start = np.random.default_rng(0), theta[:2].tolist()
@@ -95,6 +108,7 @@ def test_results_do_not_depend_on_the_order_of_calls(loaded):
         for phases in (None, phases_of(first, 0), phases_of(first, 2)):
             refine = partial(engine.refine, observation, start, 5, phases)
             fit = refine()
+            calls.append(partial(engine.signal_subspace, observation, 3, phases))
             calls.append(lambda refine=refine: refine()[:4])
             calls.append(partial(engine.principal, fit, 2))
             calls.append(partial(engine.spectrum, observation, calls[-1]().vectors))
@@ -116,8 +130,10 @@ def test_whole_estimates_agree_within_a_fifth_of_their_deviation(case, unknown):
     for _, samples in case.slots(layout, 10, np.random.default_rng(1)):
         compiled, reference = (estimator.estimate(samples) for estimator in estimators)
         assert compiled.status == reference.status == "ok"
+        for each in (compiled, reference):  # Paths of equal strength may come in either order.
+            each.paths = sorted(each.paths, key=lambda path: path.az_deg)
         found, expected = (
-            np.array([(p.az_std_deg, p.el_std_deg, p.snr_db) for p in each.paths])
+            np.array([(p.az_std_deg, p.el_std_deg, 10 ** (p.snr_db / 20)) for p in each.paths])
             for each in (compiled, reference)
         )
         np.testing.assert_allclose(found, expected, rtol=0.01, atol=0.01 * found[:, :2].min())

@@ -224,3 +224,11 @@ def test_stale_seeds_lose_no_slot_that_a_fresh_start_explains():
         statuses.append((alone.estimate(samples).status, stream.estimate(samples).status))
     assert statuses.count(("ok", "ok")) > 95
     assert ("ok", "poor_fit") not in statuses
+
+
+def test_seeds_rest_while_the_scene_changes_and_return_when_it_stays():
+    estimator, rng = Estimator(Layout(BOOK), track=True), np.random.default_rng(0)
+    other = [(-az_deg, -el_deg, snr_db) for az_deg, el_deg, snr_db in PATHS]
+    scenes = [PATHS, PATHS, other, PATHS, other, other, other]
+    routes = [estimator.estimate(truth.observe(BOOK, paths, rng)).route for paths in scenes]
+    assert routes == ["closed_form", "seeded", "search", *["closed_form"] * 3, "seeded"]

@@ -81,7 +81,8 @@ class NearFieldFault:
     def _clusters(self, observation: Observation, explanation: Explanation) -> list[Theta]:
         """Every source's centre if any has a ghost beside it, and otherwise nothing."""
         fit, manifold = explanation.fit, self.array
-        if not _has_neighbours(fit.thetas, [(p.resolution, p.period) for p in manifold.parameters]):
+        pairs = itertools.combinations(fit.thetas, 2)
+        if not any(manifold.are_near(*pair, _NEIGHBOURS) for pair in pairs):
             return []
         thetas, periods = np.array(fit.thetas), np.array(self.fitter.space.periods)
         signals = path_signals(self.fitter.codebook, observation, fit)
@@ -107,14 +108,3 @@ class NearFieldFault:
         response = whiten(codebook.response_at(thetas))
         gathered = np.linalg.norm(response.conj().T @ whiten(live_rows(observation)), axis=1)
         return tuple(thetas[np.argmax(gathered / np.linalg.norm(response, axis=0))].tolist())
-
-
-def _has_neighbours(thetas: Sequence[Theta], axes: Sequence[tuple[float, float]]) -> bool:
-    """Whether two paths lie close; ``axes`` are each parameter's resolution and period."""
-    return any(
-        all(
-            abs(math.remainder(a - b, period)) < _NEIGHBOURS * resolution
-            for a, b, (resolution, period) in zip(one, other, axes, strict=True)
-        )
-        for one, other in itertools.combinations(thetas, 2)
-    )

@@ -68,6 +68,8 @@ class CompiledEngine:
         self._whiten_slot = bind(whitening.whiten_slot, slot)
         self._principal = bind(subspace.principal, matrix, 0, self._subspace)
         self._match_grid = bind(search.match_grid, matrix, 0, slot.whiten, self._search)
+        self._signal_subspace = bind(esprit.signal_subspace, matrix, 0.0, 0, 0, 0, self._subspace)
+        self._match_pilots = bind(search.match_pilots, matrix, self._search)
         self._refine: Callable[[int, int, float, int, bool, Reals], tuple[float, float]]
         if not isinstance(panel, Panel):
             self._refine = DirectRefinement(codebook, grid.whitening, slot, self._fit)
@@ -80,7 +82,6 @@ class CompiledEngine:
         refine = bind(likelihood.refine, *arrays, 0, 0, 0.0, 0, True, self._no_groups)
         self._refine = partial(refine, *arrays)
         lengths = int(panel.nx), int(panel.nz)
-        self._signal_subspace = bind(esprit.signal_subspace, matrix, 0.0, 0, 0, 0, self._subspace)
         self._separate = bind(esprit.separate, matrix, 0, 0, 0, slot, self._halves)
         self._resolve_in = (lengths, slot.whiten, self._halves, self._search, self._fit.paths)
         self._resolve = bind(esprit.resolve, 0, 0, 0, 0.0, *self._resolve_in)
@@ -90,14 +91,19 @@ class CompiledEngine:
             self._load(observation)
         return self._total >= 0
 
+    def signal_subspace(
+        self, observation: Observation, most: int, phases: Phases | None
+    ) -> Complexes:
+        self._turn(observation, phases and Phases(phases.rows_rad, self._no_groups))
+        return self._left[: self._count_signals(observation, most)].copy()
+
     def esprit(self, observation: Observation, most: int) -> list[Theta]:
-        pair, slot, rank, snapshots = self._pair, self._slot, observation.rank, self._shape[2]
+        pair, slot, rank = self._pair, self._slot, observation.rank
         assert pair is not None
         if observation is not self._observation or self._phases is not None:
             self._load(observation)
-        most = min(most, self._vectors, self._paired_pilots - 1, snapshots)
-        count = self._signal_subspace(slot.data, self._total, rank, snapshots, most, self._subspace)
-        if count <= 0:
+        count = self._count_signals(observation, min(most, self._paired_pilots - 1))
+        if not count:
             return []
         self._separate(self._subspace.left, count, pair.first, pair.second, slot, self._halves)
         offset_turns = cmath.phase(pair.gain) / cmath.tau
@@ -145,6 +151,19 @@ class CompiledEngine:
         self._match_grid(self._subspace.left, len(vectors), self._slot.whiten, self._search)
         return self._search.spectrum.copy()
 
+    def spectrum_by_pilot(self, vector: Complexes) -> Reals:
+        assert vector.shape == self._shape[:2]
+        self._match_pilots(np.ascontiguousarray(vector, np.complex64), self._search)
+        return self._search.spectrum.copy()
+
+    def _count_signals(self, observation: Observation, most: int) -> int:
+        """Put the signal subspace of the observation that is held into the workspace."""
+        data, snapshots = self._slot.data, self._shape[2]
+        most = max(min(most, self._vectors, snapshots), 0)
+        return self._signal_subspace(
+            data, self._total, observation.rank, snapshots, most, self._subspace
+        )
+
     def _repeat(self, fit: Fit) -> None:
         self.refine(*fit.remainder)
         self._remainder = fit.remainder
@@ -159,7 +178,7 @@ class CompiledEngine:
 
     def _turn(self, observation: Observation, phases: Phases | None) -> None:
         """Hold the observation with these phases taken off."""
-        if observation is not self._observation or phases is None:
+        if observation is not self._observation or (phases is None and self._phases is not None):
             self._load(observation)
         if phases is not None:
             assert len(phases.groups) <= self._shape[0] + self._shape[1]

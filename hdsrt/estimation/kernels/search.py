@@ -99,3 +99,27 @@ def match_grid(vectors: Complexes, count: int, whiten: Complexes, search: Search
         unit = aim(vectors, k, squares**0.5, whiten, search)
         for line in range(len(search.table)):
             match_line(line, unit, k > 0, search)
+
+
+@kernel
+def match_pilots(vector: Complexes, search: SearchArrays) -> None:
+    """Fill the spectrum with ``(sum_t |b_t^H v_t|)^2 / |b|^2``, for v of (pilots, chains)."""
+    pilots, chains = vector.shape
+    for t in range(pilots):
+        for q in range(chains):
+            search.unwhitened[t * chains + q] = vector[t, q].conjugate()
+    unit = np.float32(_quantise(search))
+    for line in range(len(search.table)):
+        table, moduli = search.table[line], search.spectrum[line]
+        for n in range(len(moduli)):
+            moduli[n] = 0
+        for first in range(0, pilots * chains, chains):
+            for n in range(0, len(moduli), WIDTH):
+                store(
+                    search.sums, 0, n, weigh_bytes(table, n, search.integers, first, first + chains)
+                )
+            for n in range(len(moduli)):
+                value = search.sums[0, n]
+                moduli[n] += np.sqrt(value.real * value.real + value.imag * value.imag)
+        for n in range(len(moduli)):
+            moduli[n] *= moduli[n] * search.weight[line, n] * unit

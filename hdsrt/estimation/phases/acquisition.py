@@ -17,21 +17,25 @@ _CELLS_PER_BLOCK = 4096
 
 
 def likely_cells(grid: Grid, vector: Complexes, unknown: UnknownPhase, count: int) -> Ints:
-    """The ``count`` best cells of the grid for ``vector``, (pilots, chains), in no order."""
+    """The ``count`` best cells for ``vector``, (pilots, chains), whose chains' phases are unknown.
+
+    Where only the pilots' are, ``Engine.spectrum_by_pilot`` does this.
+    """
     response = grid.response.reshape(*vector.shape, -1)
     vector = vector.conj().astype(np.complex64)
-    if unknown == "both":
-        count = max(count, _SHORTLIST)
-        starts = range(0, response.shape[2], _CELLS_PER_BLOCK)
-        blocks = (response[:, :, start : start + _CELLS_PER_BLOCK] for start in starts)
-        merit = np.concatenate([_rank_one_merit(block, vector) for block in blocks])
-        merit *= grid.weight.ravel() > 0
-    else:
-        if unknown == "chain":
-            response, vector = response.swapaxes(0, 1), np.ascontiguousarray(vector.T)
-        merit = np.abs(vector[:, None] @ response).sum(axis=(0, 1)) ** 2 * grid.weight.ravel()
-    count = min(count, len(merit))
-    return np.argpartition(merit, -count)[-count:]
+    if unknown == "chain":
+        matches = np.ascontiguousarray(vector.T)[:, None] @ response.swapaxes(0, 1)
+        return best_cells(np.abs(matches).sum(axis=(0, 1)) ** 2 * grid.weight.ravel(), count)
+    starts = range(0, response.shape[2], _CELLS_PER_BLOCK)
+    blocks = (response[:, :, start : start + _CELLS_PER_BLOCK] for start in starts)
+    merit = np.concatenate([_rank_one_merit(block, vector) for block in blocks])
+    return best_cells(merit * (grid.weight.ravel() > 0), max(count, _SHORTLIST))
+
+
+def best_cells(merit: Reals, count: int) -> Ints:
+    """In no order."""
+    count = min(count, merit.size)
+    return np.argpartition(merit.ravel(), -count)[-count:]
 
 
 def align(grid: Grid, vector: Complexes, unknown: UnknownPhase, cells: Ints) -> tuple[Reals, Reals]:

@@ -8,7 +8,7 @@ from hdsrt.estimation.detection import phased_threshold
 from hdsrt.estimation.engine import Observation, Phases
 from hdsrt.estimation.fitting import Explanation, Fitter
 from hdsrt.estimation.methods import UnknownPhase
-from hdsrt.estimation.phases.acquisition import align, likely_cells
+from hdsrt.estimation.phases.acquisition import align, best_cells, likely_cells
 from hdsrt.estimation.phases.susceptibility import Susceptibility
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.manifold import Theta
@@ -82,7 +82,10 @@ class JointFitter:
             return None
         is_close = observation.rank < _FEW_ROWS_PER_PHASE * (len(self.groups[unknown]) + 1)
         count = _CONTENDERS if is_close and observation.rank > len(self.groups[unknown]) + 1 else 0
-        cells = likely_cells(grid, vector, unknown, count or _ATTEMPTS)
+        if unknown == "pilot":
+            cells = best_cells(self.fitter.engine.spectrum_by_pilot(vector), count or _ATTEMPTS)
+        else:
+            cells = likely_cells(grid, vector, unknown, count or _ATTEMPTS)
         shares, phases_rad = align(grid, vector, unknown, cells)
         starts = [
             (shares[k], grid.theta(int(cells[k])), known_rad + phases_rad[k])
@@ -92,7 +95,10 @@ class JointFitter:
         if count and len(starts) > 1:
             starts = self._contest(observation, unknown, starts)
         for _, theta, rows_rad in starts[:_ATTEMPTS]:
-            if found := self._attempt(observation, [theta], unknown, rows_rad):
+            # Rough phases show the other paths too, unless they are free enough to fake some.
+            phases = Phases(rows_rad, self.groups[None])
+            start = [] if is_close else self.fitter.beamformer_peaks(observation, phases)
+            if found := self._attempt(observation, start or [theta], unknown, rows_rad):
                 return found._replace(searched=True)
         return None
 

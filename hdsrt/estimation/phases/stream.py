@@ -1,12 +1,15 @@
 """Unknown phases over a stream of slots. A pilot's is new each time, but a chain's lasts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hdsrt.estimation.engine import Observation
 from hdsrt.estimation.fitting import Explanation
-from hdsrt.estimation.memory import LearntPhases, StreamMemory
+from hdsrt.estimation.memory import LearntPhases
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.estimation.phases.joint import JointFitter
+from hdsrt.model.manifold import Theta
 
 # The chains' phases are an average of this many measurements, and once there are that many, they
 # are measured again only this often. Slots in between use them as known, which is quicker and
@@ -19,13 +22,17 @@ _SEARCH_BOTH_EVERY = 16
 
 
 def follow_phases(
-    joint: JointFitter, observation: Observation, declared: UnknownPhase, memory: StreamMemory
+    joint: JointFitter,
+    observation: Observation,
+    declared: UnknownPhase,
+    seeds: Sequence[Theta],
+    learnt: LearntPhases,
 ) -> Explanation | None:
     """Try the cheapest way first: learnt chains, then seeds, then a search.
 
     Where only pilot phases were declared, chain phases are learnt too once a slot needs them.
     """
-    seeds, learnt, pilots_drift = memory.seeds, memory.phases, declared != "chain"
+    pilots_drift = declared != "chain"
     per_slot: UnknownPhase | None = "pilot" if pilots_drift else None
     with_chains: UnknownPhase = "both" if pilots_drift else "chain"
     known_rad = learnt.chains_rad

@@ -171,6 +171,10 @@ class BandFitter(Fitter):
         noise = fit.residual / (observation.rank * self.snapshots)
         return noise * math.log(self.specular_space.tries / false_alarm)
 
+    def _is_significant(self, observation: Observation, fit: Fit) -> bool:
+        """Only ``_pruned`` can tell, since a significant path may still be ripple."""
+        return False
+
     def _pruned(self, observation: Observation, fit: Fit, false_alarm: float, steps: int) -> Fit:
         """Drop what is insignificant, and fold ripple into the paths that it belongs to."""
         while fit.paths:
