@@ -14,9 +14,9 @@ from hdsrt.batch.offline import Settings, build_bank
 from hdsrt.errors import InputError
 from hdsrt.estimation.scoring import angles_of
 from hdsrt.estimation.spectrum import Spectrum
-from hdsrt.formats.atomic import check_writable
+from hdsrt.formats.atomic import check_writable, created
 from hdsrt.formats.capture import Capture
-from hdsrt.formats.pictures import check_plotting, new_picture, save_png
+from hdsrt.formats.pictures import check_plotting, new_picture
 from hdsrt.model.arrays import Reals
 from hdsrt.transport.wire import Update
 
@@ -29,7 +29,7 @@ _FLOOR_DB = -25
 _ANGLES = "azimuth (deg)", "elevation (deg)"
 _STYLES: dict[str, dict[str, Any]] = {
     "truth": {"marker": "o", "color": "#b8c2cc", "markersize": 6},
-    "paths": {"marker": ".", "color": "#d62728", "markersize": 3},
+    "paths": {"marker": ".", "color": "#d62728", "markersize": 4},
     "poor_fit": {"marker": "x", "color": "#f0a830", "markersize": 4},
 }
 
@@ -68,6 +68,7 @@ class Plot:
             for style, rows in points.items():
                 history.plot(rows[:, 0], rows[:, 1 + axis], ls="", label=style, **_STYLES[style])
             history.set(xlabel="time (s)", ylabel=_ANGLES[axis])
+            history.locator_params("x", nbins=5)
             history.grid(alpha=0.3)
         if points:
             top = panels[_ANGLES[seen[0]]]
@@ -85,7 +86,9 @@ def plotted(path: Path, capture: Capture, settings: Settings, *, overwrite: bool
     yield (plot := Plot(len(capture)))
     spectrum, count = _highest_spectrum(capture, settings)
     title = f"{capture.array[:30]}: spectrum" + f", highest of {count} slots" * (count > 1)
-    save_png(plot.draw(title, spectrum), path, overwrite=overwrite)
+    with created(path, overwrite=overwrite) as file:
+        # In full colour: a palette would be spent on the spectrum, and lose the few marks' own.
+        plot.draw(title, spectrum).savefig(file, format="png")
 
 
 def _highest_spectrum(capture: Capture, settings: Settings) -> tuple[Spectrum, int]:
