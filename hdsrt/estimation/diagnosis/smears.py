@@ -69,13 +69,16 @@ class Smears:
     view: FieldOfView | None
     band: Band | None = None
 
+    def rows(self, paths: Sequence[PathFit]) -> list[list[PathFit]]:
+        """The chains of neighbours that might be smears."""
+        return [row for row in rows_of(self.codebook.panel, paths, _NEIGHBOUR) if len(row) > 1]
+
     def find(
         self, whitening: Whitening, data: Complexes, paths: Sequence[PathFit], noise: float
     ) -> tuple[list[PathFit], Reals] | None:
         """A row that is one smeared path, and its centre; ``data`` is whitened, (rows, columns)."""
         manifold = self.codebook.panel
-        rows = [row for row in rows_of(manifold, paths, _NEIGHBOUR) if len(row) > 1]
-        if not rows:
+        if not (rows := self.rows(paths)):
             return None
         parts = self._parts(whitening, data, paths)
         left = data - parts.sum(axis=0)
@@ -121,10 +124,10 @@ class Smears:
         nodes = chebyshev.chebpts1(node_count(manifold, 2 * reach))
         vectors = manifold.vectors_and_slopes(theta, 1 + reach * nodes)
         columns = whitening.apply(np.tensordot(self.codebook.combiner, vectors, axes=(1, 2)))
-        series = columns @ np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1).T)
+        series: Complexes = columns @ np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1).T)
 
         scan = np.linspace(-1, 1, _SCAN * len(nodes))
-        response = series[:, 0] @ chebyshev.chebvander(scan, len(nodes) - 1).T
+        response: Complexes = series[:, 0] @ chebyshev.chebvander(scan, len(nodes) - 1).T
         power = np.abs(response.conj().T @ data) ** 2 / _energies(response)[:, None]
         return (
             _refined(series, data, offsets / reach, is_free=False),
@@ -144,13 +147,13 @@ def _refined(series: Complexes, data: Complexes, place: Reals, is_free: bool) ->
         terms = chebyshev.chebvander(place, series.shape[2] - 1).T
         response, *slopes = (series @ terms).swapaxes(0, 1)
         energy = _energies(response)
-        signal = np.vecdot(response, data, axis=0) / energy
+        signal = _inner(response, data) / energy
         most = max(most, float(np.abs(signal) ** 2 @ energy))
         by_place = chebyshev.chebder(series[:, 0], axis=1) @ terms[:-1] * is_free
         changes = np.stack([by_place, *slopes]) * signal
-        changes -= response * (np.vecdot(response, changes, axis=-2) / energy)[:, None]
-        pulls = np.vecdot(changes, data - response * signal, axis=-2).real
-        products = np.vecdot(changes[:, None], changes, axis=-2).real
+        changes -= response * (_inner(response, changes) / energy)[:, None]
+        pulls = _inner(changes, data - response * signal).real
+        products = _inner(changes[:, None], changes).real
         # The frequencies are eliminated first. They can stand in for a move along the line.
         own = np.where(products[0, 0] > 0, products[0, 0], np.inf)
         coupling = products[0, 1:] / own
@@ -162,6 +165,12 @@ def _refined(series: Complexes, data: Complexes, place: Reals, is_free: bool) ->
     return most
 
 
+def _inner(left: Complexes, right: Complexes) -> Complexes:
+    """Column by column: (..., rows, columns) in, (..., columns) out."""
+    products: Complexes = np.einsum("...mk,...mk->...k", left.conj(), right)
+    return products
+
+
 def _energies(columns: Complexes) -> Reals:
-    energies: Reals = np.vecdot(columns, columns, axis=0).real + np.finfo(float).tiny
+    energies: Reals = _inner(columns, columns).real + np.finfo(float).tiny
     return energies

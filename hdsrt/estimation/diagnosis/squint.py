@@ -32,7 +32,9 @@ class SquintFault:
         if self.smears.codebook.panel.most_az_deg > 90:  # Only a flat array smears along a line.
             rows = rows_of(self.smears.codebook.panel, explanation.fit.paths, _CLOSE)
             return any(len(row) > 1 for row in rows)
-        return any(itertools.starmap(_in_line, itertools.combinations(map(_cosines, paths), 2)))
+        pairs = itertools.combinations(map(_cosines, paths), 2)
+        is_in_line = any(itertools.starmap(_in_line, pairs))
+        return is_in_line and bool(self.smears.rows(explanation.fit.paths))
 
     def retry(self, observation: Observation, explanation: Explanation) -> Rival | None:
         """The same fit with one squinting path in place of a row, if that explains as much."""

@@ -1,6 +1,7 @@
 """Delays, in cells, from spectra over a band's subcarriers."""
 
 import math
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -41,8 +42,9 @@ def periodogram(spectra: Complexes, band: Band, points: int) -> Complexes:
 
 def strongest_delays(spectra: Complexes, band: Band) -> Reals:
     """Where each spectrum's periodogram peaks: (count, subcarriers) in, (count,) out."""
-    heights = np.abs(periodogram(spectra, band, scipy.fft.next_fast_len(_FINE * band.cells)))
-    points, delays, tops = heights.shape[1], [], heights
+    points = scipy.fft.next_fast_len(_FINE * band.cells)
+    tops = heights = np.abs(periodogram(spectra, band, points))
+    delays = []
     if len(_sidelobes(band)[0]):  # Their tops may differ by less than sampling takes off them.
         earlier, later = np.roll(heights, 1, axis=1), np.roll(heights, -1, axis=1)
         is_peak = (heights > earlier) & (heights > later)
@@ -56,22 +58,27 @@ def strongest_delays(spectra: Complexes, band: Band) -> Reals:
     return found
 
 
-def delays_of_free(heard: Complexes, band: Band, least_noise: Reals) -> tuple[Reals, Reals]:
+def delays_of_free(
+    heard: Complexes, band: Band, noise_shares: Sequence[float]
+) -> Iterator[tuple[float, float]]:
     """The one delay that best stands for each free spectrum, and its variance, in cells.
 
     What is left of the spectrum's phase is ripple or noise, and both count as noise, of at least
-    the power ``least_noise`` (count,). Where no delay stands out, the variance is infinite.
+    a given share of the spectrum's energy. Where no delay stands out, the variance is infinite.
     """
     turns, delays = band.turns_per_cell, strongest_delays(heard, band)
-    level = heard * phasors(np.outer(delays, turns), np.complex64)
-    mean = level.mean(axis=1)
-    power = np.abs(mean) ** 2
-    across = (level * mean.conj()[:, None]).imag
-    bends = np.mean((across @ _bends(band)) ** 2, axis=1)
-    scatter = np.max([np.mean(across**2, axis=1), bends, power * least_noise / 2], axis=0)
-    stands_out = power > _LEAST_SHARE * np.mean(np.abs(heard) ** 2, axis=1)
-    slope = np.where(stands_out, math.tau * power, 1.0) ** 2 * (turns @ turns)
-    return delays, np.where(stands_out, scatter / slope, np.inf)
+    level = heard * phasors(delays[:, None] * turns, np.complex64)
+    sums = level.sum(axis=1)
+    across = (level * sums.conj()[:, None]).imag
+    bends, slope = across @ _bends(band), math.tau**2 * float(turns @ turns)
+    energies = (np.vecdot(each, each).real.tolist() for each in (heard, across, bends))
+    for delay, total, share, whole, rough, bent in zip(
+        delays.tolist(), sums.tolist(), noise_shares, *energies, strict=True
+    ):
+        peak = abs(total) ** 2
+        scatter = max(rough / len(turns), bent / bends.shape[1], peak * whole * share / 2)
+        stands_out = peak > _LEAST_SHARE * len(turns) * whole
+        yield delay, scatter * (len(turns) / peak) ** 2 / slope if stands_out else math.inf
 
 
 def with_sidelobes(variance: float, band: Band) -> float:

@@ -7,9 +7,13 @@ stronger one's direction. Echoes are believed where they are few, well apart and
 import itertools
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
-from hdsrt.estimation.engine import PathFit
+from scipy.special import betainccinv
+
+from hdsrt.estimation.detection import FALSE_REPORT
+from hdsrt.estimation.engine import Fit, PathFit
 from hdsrt.estimation.wideband.engine import is_free
 from hdsrt.model.manifold import Parameter, Theta
 
@@ -24,9 +28,11 @@ _MOST_INFLATION = 1.5
 # On fewer subcarriers than this, two or three delays can match any spectrum.
 _LEAST_SUBCARRIERS = 8
 # Two echoes whose lags agree to within this many cells have one cause.
-_SAME_LAG = 0.25
-# Element patterns and spreading taper a near source across the array. That leaves less than this
-# share of it unexplained, within this many beam widths and delay cells of it.
+_SAME_LAG = 0.75
+# An array's error leaves less than this share of the residual along a path as unevenness.
+_UNEVEN_BY_ERROR = 0.15
+# Element patterns and spreading taper a near source across the array, and a slight curvature bends
+# a far one. That leaves less than this share of it, within this many beam widths and delay cells.
 _TAPER_SHARE, _TAPER_REACH = 0.01, 1.5
 
 
@@ -70,6 +76,25 @@ def ripple_among(echoes: Sequence[Echo], paths: Sequence[PathFit], subcarriers: 
     ]
 
 
+def uneven_paths(fit: Fit, rows_left: float) -> list[PathFit]:
+    """The specular paths whose unevenness is neither noise nor an array's error."""
+    subcarriers, by_noise = fit.remainder.left.shape[1], fit.residual / rows_left
+    least = _least_unevenness(math.floor(rows_left), subcarriers) * fit.residual
+    return [
+        path
+        for path, unevenness in zip(fit.paths, fit.remainder.unevenness, strict=True)
+        if unevenness > max(least, by_noise + _UNEVEN_BY_ERROR * path.residual_along)
+    ]
+
+
+def freed(paths: Sequence[PathFit], uneven: Sequence[PathFit]) -> list[Theta]:
+    """The thetas of ``paths``, with a free spectrum for those that are ``uneven``."""
+    return [
+        [*path.theta[:-1], math.nan] if any(path is each for each in uneven) else path.theta
+        for path in paths
+    ]
+
+
 def is_taper(
     theta: Theta,
     glrt: float,
@@ -86,6 +111,12 @@ def is_taper(
         )
         for path in paths
     )
+
+
+@lru_cache(maxsize=1024)
+def _least_unevenness(rows_left: int, subcarriers: int) -> float:
+    """The share of the residual that noise puts along one path's response, and rarely exceeds."""
+    return float(betainccinv(subcarriers - 1, subcarriers * rows_left, FALSE_REPORT))
 
 
 def _lag(a: Theta, b: Theta, cells: int) -> float:

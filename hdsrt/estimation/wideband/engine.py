@@ -25,7 +25,7 @@ from hdsrt.estimation.engine import (
 from hdsrt.estimation.wideband.delays import periodogram, profile_points, strongest_delays
 from hdsrt.estimation.wideband.likelihood import Linearised, linearise
 from hdsrt.estimation.wideband.pilots import step_offsets, without_offsets
-from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.arrays import Bools, Complexes, Reals
 from hdsrt.model.band import Band
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.manifold import Theta
@@ -42,6 +42,8 @@ _MOST_STALE, _STALE_SHARE = 25.0, 0.03
 _ROUNDING = 1e-5
 # A path's delay is looked for afresh once its unevenness is this many deviations above the noise's.
 _RETIMED_FROM = 5.0
+# A ghost carries its source's spectrum. At the edge of detection, noise makes up half of it.
+_SAME_SPECTRUM = 0.3
 
 
 class Remainder(NamedTuple):
@@ -54,6 +56,13 @@ class Remainder(NamedTuple):
 
 def is_free(path: PathFit) -> bool:
     return math.isnan(path.theta[-1])
+
+
+def share_spectrum(fit: Fit) -> Bools:
+    """Whether each two paths have much the same spectrum, as a ghost and its source do."""
+    heard = fit.remainder.heard / np.linalg.norm(fit.remainder.heard, axis=1, keepdims=True)
+    are_same: Bools = np.abs(heard @ heard.conj().T) ** 2 > _SAME_SPECTRUM
+    return are_same
 
 
 class BandEngine:
@@ -199,7 +208,9 @@ class BandEngine:
         nodes, combiner = self._squint.nodes, self._combiner
         vectors = self.manifold.vectors_and_slopes(theta[:, :-1], nodes[:, None], combiner.dtype)
         rows = whitening.apply(combiner @ vectors.reshape(-1, combiner.shape[1]).T)
-        columns = rows.T.reshape(*vectors.shape[:3], -1) * self._seen[:, None, None, None]
+        columns: Complexes = (
+            rows.T.reshape(*vectors.shape[:3], -1) * self._seen[:, None, None, None]
+        )
         return columns.swapaxes(0, 1).reshape(len(nodes), -1, len(combiner))
 
     def _linearise(self, data: Complexes, whitening: Whitening, theta: Reals) -> Linearised:

@@ -3,19 +3,24 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
-from scipy.special import betainccinv
 
-from hdsrt.estimation.detection import FALSE_REPORT, FALSE_TRIAL, thresholds
+from hdsrt.estimation.detection import FALSE_DIRECTION, FALSE_REPORT, FALSE_TRIAL, thresholds
 from hdsrt.estimation.engine import Fit, Observation, PathFit, Phases, Principal
-from hdsrt.estimation.fitting import ALWAYS_TRIED, DISPLACES, STEPS, Explanation, Fitter
+from hdsrt.estimation.fitting import ALWAYS_TRIED, DISPLACES, Explanation, Fitter
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.significance import insignificant
-from hdsrt.estimation.wideband.aliases import grating_lobes
-from hdsrt.estimation.wideband.echoes import find_echoes, is_taper, ripple_among
-from hdsrt.estimation.wideband.engine import BAND_NOISE_FLOOR, BandEngine, is_free
+from hdsrt.estimation.wideband.aliases import on_best_lobes
+from hdsrt.estimation.wideband.echoes import (
+    find_echoes,
+    freed,
+    is_taper,
+    ripple_among,
+    uneven_paths,
+)
+from hdsrt.estimation.wideband.engine import BAND_NOISE_FLOOR, BandEngine, is_free, share_spectrum
 from hdsrt.estimation.wideband.search import BandSearch
 from hdsrt.model.arrays import Reals
 from hdsrt.model.band import Band
@@ -31,15 +36,13 @@ _PEAKS, _DEEP_PEAKS = 3, 10
 # A slot is searched deeply if its strongest path passes the test against noise by less than this
 # factor, for then its reflections are likely to lie near the threshold.
 _WEAK_SLOT = 100.0
+# Noise often has an eigenvalue at its edge, but seldom one that is this many times higher.
+_ABOVE_EDGE = 1.08
 # The coarse search finds at least this share of what a path explains once it is refined.
 _COARSE_SHARE = 0.5
-# An array's error leaves less than this share of the residual along a path as unevenness.
-_UNEVEN_BY_ERROR = 0.15
 # An echo must pass the test against noise this many times over. Then other echoes of like
 # strength, which would show it to be ripple, cannot have been overlooked.
 _ECHO_MARGIN = 4.0
-# The log-likelihood by which a grating lobe must beat the one that a narrow band would report.
-_LOBE_MARGIN = 10.0
 
 
 class BandFitter(Fitter):
@@ -63,25 +66,26 @@ class BandFitter(Fitter):
     ) -> Explanation:
         """Whatever one delay leaves uneven is freed, and the search goes on from there."""
         explanation = super().explain(observation, start, phases)
-        if explanation.searched and (moved := self._on_best_lobes(observation, explanation.fit)):
+        panel = self.codebook.panel
+        if explanation.searched and isinstance(panel, Panel) and panel.spacing > 0.5:
+            moved = on_best_lobes(self.engine, panel, self._view, observation, explanation.fit)
             explanation = super().explain(observation, moved.thetas, moved.phases)
             explanation = explanation._replace(searched=True)
         for _ in range(observation.most_paths):
             fit = explanation.fit
-            if not (uneven := self._uneven(observation, fit)):
+            if not (uneven := uneven_paths(fit, self.rows_left(observation, fit))):
                 break
-            again = super().explain(observation, _freed(fit.paths, uneven), fit.phases)
+            again = super().explain(observation, freed(fit.paths, uneven), fit.phases)
             explanation = again._replace(searched=explanation.searched or again.searched)
         return explanation
 
     def deepened(self, observation: Observation, explanation: Explanation) -> Explanation:
-        """Look for paths too weak to stand out of the delay profile, where there may be some."""
+        """Look for paths too weak to stand out of the delay profile."""
         while len((fit := explanation.fit).paths) < observation.most_paths:
             least = self._least_glrt(observation, fit, FALSE_REPORT)
             strongest = max((path.glrt for path in fit.paths), default=0.0)
-            if strongest > _WEAK_SLOT * least and len(fit.paths) >= self._wanted:
-                break
-            peaks = self._peaks(observation, fit, _DEEP_PEAKS)
+            is_weak = strongest < _WEAK_SLOT * least or len(fit.paths) < self._wanted
+            peaks = self._peaks(observation, fit, _DEEP_PEAKS if is_weak else 1)
             found = [self._worth_a_trial(observation, fit, delay) for delay, _ in peaks]
             glrt, theta = max(filter(None, found), default=(0.0, []))
             if glrt < _COARSE_SHARE * least:
@@ -96,18 +100,14 @@ class BandFitter(Fitter):
         return self.snapshots if is_free(path) else 1
 
     def likeness(self, observation: Observation, thetas: Reals) -> tuple[Reals, Reals]:
-        whitening, responses = (
-            observation.whitening,
-            response_over(self.codebook, self.band, thetas),
-        )
-        found = [
-            self.search.likeness(whitening.apply(r), whitening) for r in responses.swapaxes(0, 1)
-        ]
+        whitening = observation.whitening
+        responses = whitening.apply(response_over(self.codebook, self.band, thetas))
+        found = [self.search.likeness(each, whitening) for each in responses.swapaxes(0, 1)]
         return found[0][0], np.sum([shares for _, shares in found], axis=0)
 
     def rows_left(self, observation: Observation, fit: Fit) -> float:
         """A free path takes a whole row of the slot, and a specular one a single entry."""
-        return observation.rank - sum(1 if is_free(p) else 1 / self.snapshots for p in fit.paths)
+        return observation.rank - sum(map(self.amplitudes, fit.paths)) / self.snapshots
 
     def _build_engine(self, vectors: int, compiled: bool) -> BandEngine:  # type: ignore[override]
         return build_engine(self.codebook, self.band, self.whole, vectors, compiled)
@@ -120,7 +120,8 @@ class BandFitter(Fitter):
         if fit.residual <= BAND_NOISE_FLOOR * fit.total:
             return None
         # A spectrum that is spread over all delays raises no peak, but an eigenvalue.
-        is_spread = not self.is_noise(observation.rank - len(fit.paths), principal)
+        lowered = principal._replace(top=principal.top / _ABOVE_EDGE)
+        is_spread = not self.is_noise(observation.rank - len(fit.paths), lowered)
         for delay, stands_out in self._peaks(observation, fit, _PEAKS):
             if not (stands_out or is_spread):
                 break
@@ -146,22 +147,6 @@ class BandFitter(Fitter):
         if not glrt > least or self._is_taper(theta, glrt / _COARSE_SHARE, fit):
             return None
         return glrt, [*theta[:-1], math.nan] if self.has_streams else theta
-
-    def _on_best_lobes(self, observation: Observation, fit: Fit) -> Fit | None:
-        """The fit with each path on its likeliest grating lobe; None where there are none."""
-        panel = self.codebook.panel
-        if not (isinstance(panel, Panel) and panel.spacing > 0.5):
-            return None
-        for k in range(len(fit.paths)):
-            before, after = fit.thetas[:k], fit.thetas[k + 1 :]
-            usual, *others = (
-                self.engine.refine(observation, [*before, lobe, *after], STEPS, fit.phases)
-                for lobe in grating_lobes(panel, fit.thetas[k], self._view)
-            )
-            best = min(others, key=lambda other: other.residual, default=usual)
-            noise = best.residual / (observation.rank * self.snapshots)
-            fit = best if usual.residual - best.residual > _LOBE_MARGIN * noise else usual
-        return fit
 
     def _is_taper(self, theta: Theta, glrt: float, fit: Fit) -> bool:
         return is_taper(theta, glrt, fit.paths, self._parameters, self.band.cells)
@@ -190,12 +175,37 @@ class BandFitter(Fitter):
             elif ripple := ripple_among(echoes, fit.paths, self.snapshots):
                 others = [p for p in fit.paths if all(p is not echo.path for echo in ripple)]
                 # The same ripple is on the other paths, which spares searching for their echoes.
-                uneven = [*(echo.source for echo in ripple), *self._uneven(observation, fit)]
-                kept = _freed(others, uneven)
+                uneven = uneven_paths(fit, self.rows_left(observation, fit))
+                kept = freed(others, [*uneven, *(echo.source for echo in ripple)])
             else:
                 break
             fit = self.engine.refine(observation, kept, steps, fit.phases)
         return fit
+
+    def _judged(
+        self, observation: Observation, fit: Fit, principal: Principal, searched: bool
+    ) -> Explanation:
+        explanation = super()._judged(observation, fit, principal, searched)
+        if fit.paths and self._has_too_few_rows(observation, fit):
+            return explanation._replace(is_poor=True)
+        return explanation
+
+    def _has_too_few_rows(self, observation: Observation, fit: Fit) -> bool:
+        """Whether wrong directions could fit as well, since a band adds little to the rows."""
+        rows = observation.rank
+        if fit.phases is not None:
+            # Offsets take up a row of each pilot, and let any direction explain that much.
+            pilots, strongest = int(fit.phases.groups.sum()), max(fit.paths, key=lambda p: p.glrt)
+            if (rows := rows - pilots + 1) <= len(fit.paths):
+                return True
+            least = thresholds(self.space, rows - len(fit.paths), 1, FALSE_DIRECTION, pilots)
+            if strongest.glrt < least.of_residual * (strongest.glrt + strongest.residual_along):
+                return True
+        # Paths of one spectrum share one vector of rows. They may use up half of its real numbers.
+        unknowns = 2 + sum(parameter.is_seen for parameter in self._parameters)
+        if unknowns * len(fit.paths) <= rows:
+            return False
+        return unknowns * int(share_spectrum(fit).sum(axis=1).max()) > rows
 
     def _insignificant(
         self, observation: Observation, fit: Fit, false_alarm: float
@@ -206,18 +216,6 @@ class BandFitter(Fitter):
             found = insignificant(fit, space, rank, snapshots, false_alarm, amplitudes)
             failing += [path for path in found if is_free(path) == free]
         return failing + [path for path in fit.paths if self._is_taper(path.theta, path.glrt, fit)]
-
-    def _uneven(self, observation: Observation, fit: Fit) -> list[PathFit]:
-        """The specular paths whose unevenness is neither noise nor an array's error."""
-        rows_left = observation.rank - len(fit.paths)
-        least = _least_unevenness(rows_left, self.snapshots) * fit.residual
-        return [
-            path
-            for path, unevenness in zip(fit.paths, fit.remainder.unevenness, strict=True)
-            if unevenness > least
-            and unevenness - fit.residual / observation.rank
-            > _UNEVEN_BY_ERROR * path.residual_along
-        ]
 
 
 def build_engine(
@@ -230,16 +228,3 @@ def build_engine(
     if isinstance(codebook.panel, Panel):
         return PanelBandEngine(codebook, codebook.panel, band, most_paths, whole)
     return CompiledBandEngine(codebook, band, most_paths)
-
-
-@lru_cache(maxsize=1024)
-def _least_unevenness(rows_left: int, subcarriers: int) -> float:
-    """The share of the residual that noise puts along one path's response, and rarely exceeds."""
-    return float(betainccinv(subcarriers - 1, subcarriers * rows_left, FALSE_REPORT))
-
-
-def _freed(paths: Sequence[PathFit], uneven: Sequence[PathFit]) -> list[Theta]:
-    return [
-        [*path.theta[:-1], math.nan] if any(path is each for each in uneven) else path.theta
-        for path in paths
-    ]

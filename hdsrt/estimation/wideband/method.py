@@ -12,8 +12,7 @@ from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.grating import place_paths
 from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.methods import Options
-from hdsrt.estimation.results import Estimate, Route
-from hdsrt.estimation.wideband.engine import is_free
+from hdsrt.estimation.results import Estimate, Hint, Route
 from hdsrt.estimation.wideband.fitting import BandFitter
 from hdsrt.estimation.wideband.pilots import acquire_offsets
 from hdsrt.estimation.wideband.report import report_band
@@ -27,6 +26,8 @@ from hdsrt.model.manifold import Theta
 _RETRY_SPECULAR_EVERY = 256
 # A deep search takes several slots' time, so a stream gets one this seldom.
 _DEEP_SEARCH_EVERY = 32
+# Up to this many rows, a random codebook has sidelobes that a coarse search can prefer to the peak.
+_FEW_ROWS = 24
 # With its own phase and timing, a pilot of noise adds about ln(2 cells) times the noise power to a
 # path's statistic. This much more for each pilot covers the scatter of their sum.
 _PILOT_SCATTER = 3.0
@@ -67,10 +68,7 @@ class WidebandMethod:
         is_aligned = options.unknown_phase is None or explanation.fit.paths
         if slot % _DEEP_SEARCH_EVERY == 0 and is_aligned and not explanation.is_poor:
             explanation = fitter.deepened(observation, explanation)
-        doubt = None
-        if fitter.codebook.panel.has_rival_lobes:
-            view, is_followed = options.field_of_view, not explanation.searched
-            explanation, doubt = place_paths(fitter, observation, explanation, view, is_followed)
+        explanation, doubt = self._placed(observation, explanation)
 
         route: Route = "search" if explanation.searched else "seeded"
         estimate = report_band(explanation, route, observation, fitter, self._streams, options)
@@ -83,6 +81,17 @@ class WidebandMethod:
             memory.seeds = [] if explanation.is_poor or doubt else [path.theta for path in ranked]
             memory.band_slots += 1
         return estimate
+
+    def _placed(
+        self, observation: Observation, explanation: Explanation
+    ) -> tuple[Explanation, Hint | None]:
+        """Compare each path with its high sidelobes, where the array or its few rows have some."""
+        is_sparse = self._fitter.codebook.panel.has_rival_lobes
+        if not is_sparse and observation.rank > _FEW_ROWS:
+            return explanation, None
+        view, is_followed = self._options.field_of_view, not explanation.searched
+        placed, doubt = place_paths(self._fitter, observation, explanation, view, is_followed)
+        return placed, doubt if is_sparse or not doubt else "too_few_rows"
 
     def _explain(self, observation: Observation, seeds: Sequence[Theta] = ()) -> Explanation:
         if self._options.unknown_phase is None:
@@ -112,11 +121,10 @@ class WidebandMethod:
             return None
         # Free offsets fit a part of anything: of noise, and of a path in another direction.
         strongest = max(explanation.fit.paths, key=lambda path: path.glrt)
-        by_chance = (
-            (fitter.snapshots if is_free(strongest) else 1)
-            + offsets.groups.sum() * (math.log(2 * fitter.band.cells) + _PILOT_SCATTER)
-            + math.log(fitter.specular_space.tries / FALSE_REPORT)
-        )
+        amplitudes = fitter.amplitudes(strongest)
+        by_offsets = offsets.groups.sum() * (math.log(2 * fitter.band.cells) + _PILOT_SCATTER)
+        by_chance = (math.sqrt(amplitudes) + math.sqrt(by_offsets)) ** 2  # As at a noise edge.
+        by_chance += math.log(fitter.specular_space.tries / FALSE_REPORT)
         is_real = strongest.glrt > max(by_chance * explanation.noise, strongest.residual_along)
         return explanation if is_real else None
 

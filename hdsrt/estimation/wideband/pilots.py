@@ -71,4 +71,5 @@ def timing_variance(offsets: Phases | None, turns: Reals) -> float:
     if offsets is None:
         return 0.0
     timing = offsets.rows_rad[offsets.groups > 0] @ turns / (math.tau * (turns @ turns))
-    return float(timing @ timing) / max(len(timing) * (len(timing) - 1), 1)
+    # The scatter is itself measured, so the error follows Student's t, whose variance has n - 3.
+    return float(timing @ timing) / (len(timing) * max(len(timing) - 3, 1))

@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from hdsrt.estimation.engine import Observation, PathFit
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.methods import Options
@@ -73,10 +71,9 @@ def report_band(
         for p in fit.paths
     ]
     if free := [k for k, path in enumerate(paths) if is_free(path)]:
-        heard = fit.remainder.heard[free]
-        weight = np.sum(np.abs(heard) ** 2, axis=1) / [paths[k].glrt for k in free]
-        delays, variances = delays_of_free(heard, band, noise * weight)
-        for k, delay, variance in zip(free, delays.tolist(), variances.tolist(), strict=True):
+        shares = [noise / paths[k].glrt for k in free]
+        delays = delays_of_free(fit.remainder.heard[free], band, shares)
+        for k, (delay, variance) in zip(free, delays, strict=True):
             paths[k] = _with_delay(paths[k], delay, variance / noise)
 
     delayed = _Delayed(

@@ -14,7 +14,7 @@ from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.results import Hint
-from hdsrt.estimation.wideband.engine import BandEngine, is_free
+from hdsrt.estimation.wideband.engine import BandEngine, is_free, share_spectrum
 from hdsrt.estimation.wideband.fitting import BandFitter, build_engine
 from hdsrt.estimation.wideband.pilots import without_offsets
 from hdsrt.model.manifold import PointArray, Theta
@@ -23,11 +23,11 @@ Explain = Callable[[Observation], Explanation | None]
 
 # Curvature puts a source's ghosts within this many beam widths of each other.
 _NEIGHBOURS = 2.5
-# A ghost carries its source's spectrum. At the edge of detection, noise makes up half of it.
-_SAME_SPECTRUM = 0.3
 # The curvatures from which a source's best start is chosen, as shares of the searched span.
 _CURVATURES = np.linspace(0, 1.25, 6)
 _STEPS = 8
+# With fewer rows for each source, a free curvature fits part of any fault.
+_ROWS_PER_SOURCE = 8
 # A spherical wave may leave this share of what it should account for, as its uneven amplitude.
 _MOST_LEFT = 0.2
 # Curvature that leaves this share of the tolerated misfit can move a path by most of a degree.
@@ -70,6 +70,8 @@ class BandReviewer:
         )
 
     def _review(self, observation: Observation, explanation: Explanation) -> Verdict | None:
+        if explanation.is_poor and explanation.misfit <= self._options.max_misfit:
+            return Verdict("too_few_rows")
         hint = None
         if self._is_near(observation, explanation):
             return Verdict("near_field")
@@ -85,8 +87,6 @@ class BandReviewer:
         def mends(found: Explanation | None) -> bool:
             return bool(found and not found.is_poor and found.misfit < explanation.misfit / 2)
 
-        if explanation.misfit <= self._options.max_misfit:
-            return "too_few_rows"
         may_drift = self._options.unknown_phase is None and min(observation.samples.shape[:2]) > 1
         if may_drift and mends(self._align(observation)):
             return "pilot_phase"
@@ -108,7 +108,9 @@ class BandReviewer:
         if not isinstance(self._fitter.codebook.panel, PointArray):
             return False
         fit, sources = explanation.fit, self._sources(explanation.fit)
-        if not sources or (len(sources) == len(fit.paths) and not self._is_rough(explanation)):
+        if not 0 < _ROWS_PER_SOURCE * len(sources) <= observation.rank:
+            return False
+        if len(sources) == len(fit.paths) and not self._is_rough(explanation):
             return False
         start = [self._curved(observation, fit, source) for source in sources]
         near = self._near.refine(observation, start, _STEPS, fit.phases)
@@ -121,13 +123,12 @@ class BandReviewer:
         return left < min(reached + _MOST_LEFT * (left_by_flat - reached), left_by_flat)
 
     def _sources(self, fit: Fit) -> list[list[PathFit]]:
-        heard = fit.remainder.heard / np.linalg.norm(fit.remainder.heard, axis=1, keepdims=True)
-        spectra = {id(path): spectrum for path, spectrum in zip(fit.paths, heard, strict=True)}
+        """Clusters of neighbours with one spectrum, each led by its strongest path."""
+        are_same, index = share_spectrum(fit), {id(path): k for k, path in enumerate(fit.paths)}
         sources: list[list[PathFit]] = []
         for row in rows_of(self._fitter.codebook.panel, fit.paths, _NEIGHBOURS):
             while row:
-                own = spectra[id(row[0])]
-                is_same = [abs(np.vdot(own, spectra[id(p)])) ** 2 > _SAME_SPECTRUM for p in row[1:]]
+                is_same = [are_same[index[id(row[0])], index[id(path)]] for path in row[1:]]
                 sources.append([row[0], *itertools.compress(row[1:], is_same)])
                 row = [path for path, same in zip(row[1:], is_same, strict=True) if not same]
         return sources

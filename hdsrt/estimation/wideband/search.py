@@ -23,7 +23,7 @@ from hdsrt.model.squint import squint_of
 from hdsrt.model.whitening import Whitening
 
 # Noise alone raises this many peaks of a slot's profile above the level that is worth a search.
-_NOISE_PEAKS = 0.4
+_NOISE_PEAKS = 0.1
 # Across the elements, a typical path's delay spreads over this share of the longest that it can.
 _TYPICAL_SPREAD = 0.3
 # The response's energy in each cell is averaged over this many sub-bands at most.

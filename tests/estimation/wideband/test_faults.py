@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hdsrt import Estimator, Layout, generate_codebook
+from hdsrt import Estimator, Layout, Panel, generate_codebook
 from hdsrt.bench.suites import wideband
 from hdsrt.model.band import even_subcarriers_hz
 from hdsrt.model.positions import Positions
@@ -92,3 +92,12 @@ def test_sionnas_traces(name, near_field):
     assert figures["median_deg"] < 0.03
     assert figures["median_ps"] < 0.5
     assert not near_field or figures["worst_range_share"] < 0.02
+
+
+@pytest.mark.parametrize(("chains", "pilots", "unknown_phase"), [(1, 2, None), (2, 2, "pilot")])
+def test_too_few_rows_are_not_trusted_however_many_subcarriers(chains, pilots, unknown_phase, rng):
+    layout = layout_of(codebook=generate_codebook(Panel(6, 6), chains=chains, pilots=pilots))
+    few = Estimator(layout, unknown_phase=unknown_phase)
+    for _ in range(5):
+        path = (*rng.uniform(-50, 50, 2), 25.0, 0.3e-9)
+        assert few.estimate(observe_band(layout, [path], rng)).status == "poor_fit"
