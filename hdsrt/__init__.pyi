@@ -18,6 +18,7 @@ from .model.beams import beam_codes as beam_codes
 from .model.beams import beam_weights as beam_weights
 from .model.bounds import digital_bound_deg as digital_bound_deg
 from .model.bounds import hybrid_bound_deg as hybrid_bound_deg
+from .model.bounds import wideband_bound as wideband_bound
 from .model.codebook import Codebook as Codebook
 from .model.directions import FieldOfView as FieldOfView
 from .model.geometry import Panel as Panel

@@ -3,9 +3,7 @@ import pytest
 
 from hdsrt.bench.suites import impairments
 from hdsrt.estimation.estimator import Estimator
-from hdsrt.estimation.scoring import errors_deg
 from hdsrt.model.architectures import generate_codebook
-from hdsrt.model.bounds import hybrid_bound_deg
 from hdsrt.model.layout import Layout
 
 LAYOUT = Layout(generate_codebook())
@@ -14,17 +12,6 @@ LAYOUT = Layout(generate_codebook())
 def loss(case):
     trial, rng = impairments.CASES[case][0], np.random.default_rng(0)
     return impairments.loss(Estimator(LAYOUT), [trial(LAYOUT, rng) for _ in range(30)])
-
-
-@pytest.mark.parametrize(
-    ("trial", "share"), [(impairments.near_field, 1e5), (impairments.wideband, 0)]
-)
-def test_a_far_source_and_a_narrow_band_become_the_plane_wave(trial, share):
-    scene, samples = trial(LAYOUT, np.random.default_rng(0), share)
-    found = Estimator(LAYOUT).estimate(samples)
-    assert found.misfit == 0
-    bound_deg = hybrid_bound_deg(LAYOUT.codebook, scene)
-    assert (np.abs(errors_deg(scene.angles_deg, found.paths)) < 4 * bound_deg).all()
 
 
 def test_perfect_hardware_costs_nothing():

@@ -1,4 +1,4 @@
-"""The loss from each hardware fault, and from a source that is too near or a band too wide."""
+"""The loss from each hardware fault."""
 
 import dataclasses
 from collections.abc import Callable
@@ -13,16 +13,13 @@ from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.bounds import hybrid_bound_deg
 from hdsrt.model.layout import Layout
-from hdsrt.model.near_field import Spherical
 from hdsrt.model.scene import Scene
-from hdsrt.simulation.channel import Receiver
 from hdsrt.simulation.impairments import PERFECT, ChainJump, Impairments
 from hdsrt.simulation.motion import Blockage, MovingPath, MovingPaths
-from hdsrt.simulation.scenes import REFLECTION_LOSS_DB, random_angles, random_scene
+from hdsrt.simulation.scenes import REFLECTION_LOSS_DB, random_angles
 from hdsrt.simulation.stream import Simulation
 
 SNR_DB = 10.0
-CARRIER_HZ = 300e9
 
 # Draws one slot of the reference setting with a fault: its truth, and its samples.
 Trial = Callable[[Layout, np.random.Generator], tuple[Scene, Complexes]]
@@ -46,31 +43,6 @@ def faulty(
         layout, MovingPaths(paths, SNR_DB), impairments, seed=int(rng.integers(1 << 32))
     )
     return simulation.scene(0), simulation.observe(0)
-
-
-def near_field(
-    layout: Layout, rng: np.random.Generator, rayleigh_share: float
-) -> tuple[Scene, Complexes]:
-    """Spherical waves, from this share of the Rayleigh distance."""
-    codebook = layout.codebook.in_near_field(CARRIER_HZ)
-    range_m = np.full(3, rayleigh_share * Spherical(layout.codebook.panel, CARRIER_HZ).rayleigh_m)
-    scene = dataclasses.replace(random_scene(SNR_DB, rng), range_m=range_m)
-    return scene, Receiver(codebook).observe(scene, rng)
-
-
-def wideband(
-    layout: Layout, rng: np.random.Generator, bandwidth_share: float
-) -> tuple[Scene, Complexes]:
-    """Each symbol is a subcarrier of a band this wide over its carrier, and so squints."""
-    scene, codebook = random_scene(SNR_DB, rng), layout.codebook
-    frequency = 1 + bandwidth_share * np.linspace(-0.5, 0.5, layout.symbols)
-    vectors = codebook.panel.vectors(codebook.panel.theta_of(scene)[:, None], frequency)
-    at_antennas = (vectors * scene.signal[:, :, None]).sum(axis=0).T
-    return scene, _with_noise(layout, codebook.combiner @ at_antennas, rng)
-
-
-def _with_noise(layout: Layout, rows: Complexes, rng: np.random.Generator) -> Complexes:
-    return rows.reshape(layout.shape) + Receiver(layout.codebook).noise(layout.symbols, rng)
 
 
 def _with(impairments: Impairments) -> Trial:
@@ -99,14 +71,6 @@ CASES: dict[str, tuple[Trial, UnknownPhase | None]] = {
     "doppler_1400_hz": (partial(faulty, doppler_hz=1400), None),
     "doppler_30_khz": (partial(faulty, doppler_hz=3e4), "pilot"),
     "blockage_15_db": (partial(faulty, blockage_db=15), None),
-    **{
-        f"range_{percent}_percent": (partial(near_field, rayleigh_share=percent / 100), None)
-        for percent in (100, 50, 25, 10)
-    },
-    **{
-        f"band_{percent}_percent": (partial(wideband, bandwidth_share=percent / 100), None)
-        for percent in (1, 2, 5, 10)
-    },
 }
 
 

@@ -34,7 +34,8 @@ _STRONG_DB = -10.0
 
 
 def run(quick: bool) -> dict[str, float]:
-    scenes, figures = 2 if quick else 500, {}
+    scenes = 2 if quick else 500
+    figures: dict[str, float] = {}
     for name, case in CASES.items():
         figures |= _named(name, run_band_case(case, scenes))
     for percent in (3, 10, 20):
@@ -70,7 +71,7 @@ def traced(file: Path, near_field: bool) -> dict[str, float]:
         estimate = estimator.estimate(slot.samples)
         paths = estimate.paths
         true, found = match_with_delay(true_deg, true_s, paths, band)
-        missed = np.sum(np.delete(snr_db, true) > _STRONG_DB)
+        missed = int(np.sum(np.delete(snr_db, true) > _STRONG_DB))
         counts.append((estimate.status != "ok", missed, len(paths) - len(found)))
         errors.append(
             (
