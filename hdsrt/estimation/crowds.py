@@ -34,6 +34,8 @@ _MOST_USED = 0.8
 _PROMISING = 0.7
 # With this few rows for each path, a fit that leaves this share unexplained may hold a wrong one.
 _CROWDED, LOOSE = 8, 0.02
+# With fewer than this, wrong paths can fit a few right ones so closely that any misfit is doubtful.
+_STUFFED = 4
 # With fewer rows than this for each path, paths that pass one by one can still be wrong together.
 _PACKED = 6
 # Several wrong paths can nearly add up to a right one, above all on subarrays. The weakest of them
@@ -83,20 +85,17 @@ class CrowdSearch:
         """The best explanation from going on from the greedy paths, and restarting in doubt."""
         fitter, best, by_chance = self._fitter, greedy, math.inf
         is_sparse = observation.rank < min(_AMPLE_ROWS * observation.most_paths, fitter.space.cells)
-        for number in range(1 + restarts * is_sparse):
+        # A slot that has lost most of its rows is not worth the time.
+        is_worth_it = is_sparse and 2 * observation.rank > fitter.whole.rank
+        for number in range(1 + restarts * is_worth_it):
             start = [] if number else greedy.fit.thetas
             fit = fitter.engine.refine(observation, start, 0, greedy.fit.phases)
             fit, is_striking = self._filled(observation, fit, number)
             by_chance = by_chance if number else fit.residual
             is_promising = fit.residual < _PROMISING * by_chance or is_striking
-            crowd = None
-            if is_promising or (fitter.knows_noise and not number):
-                crowd = self._significant(
-                    observation, fit, 1 if best.is_poor else len(best.fit.paths)
-                )
-            if crowd is not None and (
-                best.is_poor or crowd.residual < _IMPROVES * best.fit.residual
-            ):
+            is_pruned = is_promising or (fitter.knows_noise and not number)
+            most_left = fit.total if best.is_poor else _IMPROVES * best.fit.residual
+            if is_pruned and (crowd := self._significant(observation, fit, most_left)):
                 found = fitter.settle(observation, crowd)
                 if len(crowd.paths) > observation.most_paths:
                     return found
@@ -107,9 +106,10 @@ class CrowdSearch:
 
     def _is_in_doubt(self, observation: Observation, explanation: Explanation) -> bool:
         """Whether a fit is bad, or so crowded that a wrong path might leave as little."""
-        is_crowded = _CROWDED * len(explanation.fit.paths) >= observation.rank
-        is_loose = is_crowded and self._fitter.unexplained(explanation) > LOOSE
-        return is_loose or self._fitter.is_bad(explanation)
+        count, left = len(explanation.fit.paths), self._fitter.unexplained(explanation)
+        is_loose = _CROWDED * count >= observation.rank and left > LOOSE
+        is_stuffed = _STUFFED * count > observation.rank and left > 0
+        return is_loose or is_stuffed or self._fitter.is_bad(explanation)
 
     def _filled(self, observation: Observation, fit: Fit, restart: int) -> tuple[Fit, bool]:
         """Add the residual's best match again and again, and say if that gained more than luck."""
@@ -132,11 +132,11 @@ class CrowdSearch:
             is_striking = is_striking or odds < 1
         return fit, is_striking
 
-    def _significant(self, observation: Observation, fit: Fit, least: int) -> Fit | None:
-        """Remove the weakest path until the rest are significant, if ``least`` then remain."""
+    def _significant(self, observation: Observation, fit: Fit, most_left: float) -> Fit | None:
+        """Remove the weakest path until the rest are significant, or leave too much."""
         fitter, rank = self._fitter, observation.rank
         space, snapshots = fitter.space, fitter.snapshots
-        while len(fit.paths) >= max(least, 1):
+        while fit.paths and fit.residual < most_left:
             if (
                 beats_luck(fit, space, rank, snapshots, fit.residual, FALSE_REPORT)
                 and all(path.glrt > _STANDS_OUT * path.residual_along for path in fit.paths)

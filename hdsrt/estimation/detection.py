@@ -145,10 +145,10 @@ def false_fit(
 
 
 @lru_cache(maxsize=1024)
-def luck(rows_left: int, unknowns: int) -> float:
+def luck(rows_left: int, unknowns: int, false_alarm: float = FALSE_FAULT) -> float:
     """The least share of a residual that ``unknowns`` real numbers leave by fitting noise."""
     free = max(rows_left - 1 - unknowns / 2, 0.5)  # The direction takes about one dimension too.
-    return float(betaincinv(free, unknowns / 2, FALSE_FAULT))
+    return float(betaincinv(free, unknowns / 2, false_alarm))
 
 
 def noise_edge(rows: int, snapshots: int) -> float:

@@ -25,13 +25,19 @@ def live_rows(observation: Observation) -> Complexes:
     return np.where(live[:, :, None], samples, 0).reshape(live.size, -1)
 
 
-def path_signals(codebook: Codebook, observation: Observation, fit: Fit) -> Complexes:
-    """S, (paths, snapshots), each row scaled so that its energy is the path's part of the slot."""
-    rows, whiten = live_rows(observation), observation.whitening.apply
+def whitened_rows(observation: Observation, fit: Fit) -> Complexes:
+    """Y as the fit saw it, but in the samples' own unit: whitened, and with its phases off."""
+    rows = live_rows(observation)
     if fit.phases is not None:
         rows = rows * np.exp(-1j * fit.phases.rows_rad)[:, None]
-    response = whiten(codebook.response_at(np.array(fit.thetas)))
-    return least_squares(response / np.linalg.norm(response, axis=0), whiten(rows))
+    return observation.whitening.apply(rows)
+
+
+def path_signals(codebook: Codebook, observation: Observation, fit: Fit) -> Complexes:
+    """S, (paths, snapshots), each row scaled so that its energy is the path's part of the slot."""
+    response = observation.whitening.apply(codebook.response_at(np.array(fit.thetas)))
+    unit = response / np.linalg.norm(response, axis=0)
+    return least_squares(unit, whitened_rows(observation, fit))
 
 
 def are_coherent(signals: Complexes) -> bool:

@@ -1,6 +1,9 @@
 """Phases per pilot or per chain that nobody declared."""
 
 from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
 
 from hdsrt.estimation.diagnosis.fault import Rival
 from hdsrt.estimation.diagnosis.signs import Signs
@@ -9,11 +12,15 @@ from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.estimation.phases.joint import RANDOM_MATCH, JointFitter
 from hdsrt.estimation.results import Hint
+from hdsrt.estimation.signals import live_rows
+from hdsrt.model.arrays import Reals
 from hdsrt.model.path import Path
 
 # A slot that would otherwise pass is worth a trial even if no path has more than this share of its
 # first vector, as where three are equally strong.
 _SHARED_MATCH = 0.25
+# With fewer rows, their moduli say too little, and the search is quick anyway.
+_ROWS_FOR_MODULI = 64
 
 _HINTS: dict[UnknownPhase, Hint] = {
     "pilot": "pilot_phase",
@@ -44,9 +51,35 @@ class PhaseFault:
 
     def retry(self, observation: Observation, explanation: Explanation) -> Rival | None:
         fitter = self._joint.fitter
+        if self._is_pair and not explanation.is_poor and self._is_unlike_any_path(observation):
+            return None
         least = RANDOM_MATCH if fitter.is_bad(explanation) else _SHARED_MATCH
         found = self._joint.from_search(observation, self._free, least_match=least)
         return found and Rival(found, self._unknowns, fitter.codebook.panel)
+
+    def _is_unlike_any_path(self, observation: Observation) -> bool:
+        """Whether the rows' moduli, which no phase changes, correlate with no direction's.
+
+        This spares a slot that may be only noise the search without either phase, which is slow.
+        """
+        if observation.is_partial or observation.rank < _ROWS_FOR_MODULI:
+            return False
+        grid = self._joint.fitter.grid
+        moduli = np.linalg.norm(live_rows(observation), axis=1) / grid.row_norm
+        best = np.max(_standardised(moduli) @ self._patterns)
+        return bool(observation.rank * best**2 < 2 * np.log(self._joint.fitter.space.tries))
+
+    @cached_property
+    def _patterns(self) -> Reals:
+        return _standardised(np.abs(self._joint.fitter.grid.response))
+
+
+def _standardised(values: Reals) -> Reals:
+    """Each column with a mean of zero and a norm of one, in single precision."""
+    centred = values - values.mean(axis=0)
+    norm = np.linalg.norm(centred, axis=0)
+    standardised: Reals = (centred / np.where(norm > 0, norm, 1)).astype(np.float32)
+    return standardised
 
 
 def phase_faults(joint: JointFitter, declared: UnknownPhase | None) -> list[PhaseFault]:

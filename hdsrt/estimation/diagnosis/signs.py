@@ -4,17 +4,22 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from hdsrt.estimation.detection import luck
 from hdsrt.estimation.diagnosis.rivalry import HARMFUL_DEG, std_deg
-from hdsrt.estimation.engine import Observation
+from hdsrt.estimation.engine import Fit, Observation
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.estimation.phases.joint import JointFitter
 from hdsrt.estimation.phases.susceptibility import MOST_LEVERAGE
-from hdsrt.estimation.signals import are_coherent, path_signals
+from hdsrt.estimation.signals import are_coherent, path_signals, whitened_rows
 from hdsrt.model.path import Path
 
 # No fault can be proved from less than this many deviations of noise along a path's signal.
 LEAST_TRACE = 1.5
+# The probability that the score test sends a sound slot on to a trial.
+_FALSE_SIGN = 0.01
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,23 @@ class Signs:
         # The leverage at which all of that excess would move the least certain path harmfully.
         deviations = HARMFUL_DEG / max(*map(std_deg, paths), 1e-12) - 1
         needed = deviations / math.sqrt(2 * rows * (1 - noise * rows / along))
-        return needed < MOST_LEVERAGE and needed < self.joint.susceptibility(self.kind).leverage
+        if needed >= MOST_LEVERAGE:
+            return False
+        leverage = self.joint.susceptibility(self.kind).leverage
+        if needed >= leverage:
+            return False
+        # The paths have moved to take up part of the error, and the score sees only the rest.
+        least = 1 - luck(rows, len(self.joint.groups[self.kind]), _FALSE_SIGN)
+        return (1 + leverage**2) * self._score(observation, fit) > least * along
+
+    def _score(self, observation: Observation, fit: Fit) -> float:
+        """Rao's score statistic: how much of the residual these phases remove, to first order."""
+        rows, shape = whitened_rows(observation, fit), observation.whitening.live.shape
+        axis = 1 if self.kind == "pilot" else 0
+        pull = np.vecdot(rows, self.joint.fitter.engine.residual(fit)).imag.reshape(shape).sum(axis)
+        energy = np.vecdot(rows, rows).real.reshape(shape).sum(axis)
+        removed = pull @ (pull / np.where(energy > 0, energy, 1))
+        return float(removed) * fit.total / (fit.total - fit.residual)
 
     def may_have_ghosts(self, observation: Observation, explanation: Explanation) -> bool:
         """Whether the search added paths that carry another's signal, as a fault's ghosts do."""
