@@ -51,6 +51,8 @@ class GainFault:
 
     def retry(self, observation: Observation, explanation: Explanation) -> Rival | None:
         fitter, engine = self.joint.fitter, self.joint.fitter.engine
+        if observation.rank < 2 * fitter.codebook.chains:
+            return None  # A chain that has one row left fits any direction.
         is_bad = fitter.is_bad(explanation)
         most = observation.most_paths if is_bad else len(explanation.fit.paths) - 1
         theta = self._first_path(observation) if most > 0 else None

@@ -51,6 +51,8 @@ class PhaseFault:
 
     def retry(self, observation: Observation, explanation: Explanation) -> Rival | None:
         fitter = self._joint.fitter
+        if observation.is_partial and observation.rank <= 2 * self._unknowns:
+            return None  # So many free phases would fit the few rows that came in any case.
         if self._is_pair and not explanation.is_poor and self._is_unlike_any_path(observation):
             return None
         least = RANDOM_MATCH if fitter.is_bad(explanation) else _SHARED_MATCH
