@@ -17,6 +17,7 @@ from hdsrt.transport.wire.observations import slot_bytes
 _PROGRAM_BYTES = 180e6  # Python, its libraries and the compiled kernels.
 _WEIGHT_BYTES = 30  # The codebook's copies, in single and double precision.
 _ENTRY_BYTES = 18  # The search tables, for each cell and row.
+_BAND_TABLES = 2  # The search over a band of 10% takes this many times as much.
 _WORKING_SLOTS = 6  # The estimator's copies of the slot that it works on.
 
 
@@ -28,9 +29,13 @@ def check_memory(config: Config) -> float:
         if weights <= MOST_WEIGHTS:  # No memory helps beyond it, and the layout says so.
             _require(config, _estimator_bytes(weights, POINTS_PER_RESOLUTION**2 * weights))
     layout = config.layout()
+    if config.estimator.near_field:
+        with config.blame("estimator"):
+            layout = layout.in_near_field()
     codebook, manifold = layout.codebook, layout.codebook.panel
     cells = max(len(manifold.search_points()), POINTS_PER_RESOLUTION**2 * manifold.elements)
-    needed = _estimator_bytes(codebook.weights.size, cells * codebook.rows)
+    tables = 1 if layout.band is None else _BAND_TABLES
+    needed = _estimator_bytes(codebook.weights.size, tables * cells * codebook.rows)
     if config.beams.adaptive:  # One more is being built. Further transmitters add to this.
         needed += (MOST_ESTIMATORS + 1) * (needed - _PROGRAM_BYTES)
     return _require(config, needed + (capacity_for(layout) + _WORKING_SLOTS) * slot_bytes(layout))

@@ -230,3 +230,17 @@ def test_no_text_overlaps_at_any_width(browser):
                 )
                 assert (width, texts > 80, faults) == (width, True, [])
         browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+def test_every_source_is_listed_and_a_clipping_chain_is_marked(browser):
+    with Stage() as stage, viewing(browser, stage):
+
+        def shown():
+            stage.update(source=4, tracks=(replace(TRACK, id=8),))
+            return (
+                each(browser, "#directions td:nth-child(2)") == ["2", "4"]
+                and each(browser, "#state") == ["clipping"]
+                and each(browser, "#chains li", "node.dataset.health")[:2] == ["ok", "clipping"]
+            )
+
+        stage.repeat_until(shown, source=2, clipped=(1,))
