@@ -17,9 +17,9 @@ from hdsrt.model.arrays import Ints, Reals
 # the bound depends on. At this squint they lose a fifth of their precision half a width off the
 # aim, and are still far from collinear, so that whitening does not amplify the hardware's errors.
 # In the first two, beams 2k and 2k + 1 lie opposite each other.
-_PAIR = 0.4 * np.array([[-1], [1]])
-_SQUARE = 0.4 * np.array([[-1, -1], [1, 1], [-1, 1], [1, -1]])
-_TRIANGLE = 0.5 * np.array([[1, 0], [-0.5, 0.87], [-0.5, -0.87]])
+_PAIR: Reals = 0.4 * np.array([[-1], [1]])
+_SQUARE: Reals = 0.4 * np.array([[-1, -1], [1, 1], [-1, 1], [1, -1]])
+_TRIANGLE: Reals = 0.5 * np.array([[1, 0], [-0.5, 0.87], [-0.5, -0.87]])
 # A path this near a stronger one, in beam widths, is served by that one's cluster.
 _SHARED = 0.6
 # Below this many searching rows, a new path could not be told from other directions.

@@ -120,6 +120,25 @@ def test_table_rows_under_curve_are_recorded_and_replay_to_the_same_angles(tmp_p
         assert [update["paths"] for update in again] == [update["paths"] for update in live]
 
 
+def test_transmitters_in_turn_are_each_heard_through_their_own_beams(tmp_path):
+    paths = [{"az_deg": -30, "source": 7}, {"az_deg": 40, "el_deg": 20, "source": 9}]
+    array = SMALL_ARRAY | {"slot_s": 0.02}
+    with serving(tmp_path, array=array, beams=ADAPTIVE, driver={"paths": paths}) as service:
+        listener, first, sharpened = service.subscribe(), {}, set()
+
+        def both_are_aimed(update):
+            if update["status"] == "ok":
+                source, path = update["source"], update["paths"][0]
+                assert path["az_deg"] == pytest.approx({7: -30, 9: 40}[source], abs=0.2)
+                if path["az_std_deg"] < first.setdefault(source, path["az_std_deg"]) / 3:
+                    sharpened.add(source)
+            assert update["slot"] < 3000
+            return len(sharpened) == 2
+
+        with service.driving():
+            listener.updates_until(both_are_aimed)
+
+
 @pytest.mark.parametrize(
     ("tables", "problem"),
     [
