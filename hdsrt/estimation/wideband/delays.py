@@ -16,8 +16,9 @@ from hdsrt.model.manifold import POINTS_PER_RESOLUTION
 _FINE = 16
 # A spectrum has a delay only if that one delay explains this share of it.
 _LEAST_SHARE = 0.5
-# A slow ripple's slope passes for delay. It is taken to be as large as its bends up to this degree.
-_MOST_DEGREE = 5
+# A slow ripple's slope passes for delay. For one to eight ripples across the band, its energy is
+# about this share of that in each of the bends up to this degree.
+_SLOPE_SHARE, _MOST_DEGREE = 0.5, 5
 # Lower sidelobes than this cannot rival a path that has passed the test against noise.
 _HIGH_SIDELOBE = 0.5
 # A sidelobe that lies this many deviations of the noise below the peak wins once in a thousand.
@@ -76,7 +77,8 @@ def delays_of_free(
         delays.tolist(), sums.tolist(), noise_shares, *energies, strict=True
     ):
         peak = abs(total) ** 2
-        scatter = max(rough / len(turns), bent / bends.shape[1], peak * whole * share / 2)
+        by_slope = _SLOPE_SHARE * bent / bends.shape[1]
+        scatter = max(rough / len(turns), by_slope, peak * whole * share / 2)
         stands_out = peak > _LEAST_SHARE * len(turns) * whole
         yield delay, scatter * (len(turns) / peak) ** 2 / slope if stands_out else math.inf
 
