@@ -16,6 +16,7 @@ from hdsrt.estimation.detection import noise_edge
 from hdsrt.estimation.engine import Fit, Observation
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.memory import LearntNoise, StreamMemory
+from hdsrt.estimation.methods import MOST_PATHS
 from hdsrt.model.arrays import Bools, Complexes, Reals
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.whitening import Whitening
@@ -103,20 +104,27 @@ def learn_noise(
         antennas: ``W_t^H W_t``, (pilots, chains, chains).
     """
     live, taken, snapshots = whitening.live, max(paths, 1), samples.shape[2]
-    if snapshots - taken < _LEAST_LEFT or _ROWS_PER_PATH * (taken + 1) > whitening.rank:
+    most = min(snapshots - _LEAST_LEFT, whitening.rank // _ROWS_PER_PATH - 1, MOST_PATHS)
+    if taken > most:
         return None
     samples = np.where(live[:, :, None], samples / np.abs(samples[live]).max(), 0)
     noise = _beside_paths(samples, whitening, taken)
-    if _is_white(noise, whitening, snapshots - taken):
-        return None
     antennas = antennas * (live[:, :, None] & live[:, None])
-    levels = _likeliest_levels(noise, antennas, live)
-    # A very noisy chain passes for a path at first, so split again under the new weights.
-    whitening = Whitening.of_covariance(_covariance(antennas, levels), live)
-    noise = _beside_paths(samples, whitening, taken)
-    if _holds_a_signal(noise, whitening, taken) or _has_lost_a_chain(noise, live, taken):
-        return None
-    return _likeliest_levels(noise, antennas, live)
+    while not _is_white(noise, whitening, snapshots - taken):
+        # A very noisy chain passes for a path at first, so split again under the new weights.
+        levels = _likeliest_levels(noise, antennas, live)
+        weights = Whitening.of_covariance(_covariance(antennas, levels), live)
+        noise = _beside_paths(samples, weights, taken)
+        missed = _signals_in(noise, weights, taken)
+        if not missed:
+            is_lost = _has_lost_a_chain(noise, live, taken)
+            return None if is_lost else _likeliest_levels(noise, antennas, live)
+        # Paths that the noise had hidden must not count as noise themselves.
+        taken += missed
+        if taken > most:
+            break
+        noise = _beside_paths(samples, weights, taken)
+    return None
 
 
 def _covariance(antennas: Complexes, levels: Reals) -> Complexes:
@@ -134,12 +142,12 @@ def _beside_paths(samples: Complexes, whitening: Whitening, taken: int) -> Compl
     return left
 
 
-def _holds_a_signal(noise: Complexes, whitening: Whitening, taken: int) -> bool:
-    """Whether an eigenvalue stands out of it: then it is paths that were missed, and not noise."""
+def _signals_in(noise: Complexes, whitening: Whitening, taken: int) -> int:
+    """How many eigenvalues stand out of it: those are paths that were missed, and not noise."""
     rows = (whitening.whiten @ noise)[whitening.live]
     powers = np.linalg.svd(rows, compute_uv=False) ** 2
     edge = noise_edge(len(rows) - taken, rows.shape[1] - taken)
-    return bool(powers[0] > _CLEAR_OF_EDGE * edge * powers[1:].sum())
+    return int(np.count_nonzero(powers > _CLEAR_OF_EDGE * edge * powers[1:].sum()))
 
 
 def _has_lost_a_chain(noise: Complexes, live: Bools, taken: int) -> bool:

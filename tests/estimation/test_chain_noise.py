@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hdsrt import Estimator, Layout, Panel, generate_codebook
-from tests.support.arrays import arrivals, grid_positions
+from tests.support.arrays import arrivals, grid_positions, slot_of
 from tests.support.truth import gaussian
 
 CODEBOOK = generate_codebook(Panel(8, 8), chains=4, pilots=8)
@@ -41,3 +41,16 @@ def test_errors_and_deviations_are_at_the_bound_of_the_true_noise(at_antennas, i
     errors, deviations = np.sqrt(np.mean(ratios**2, axis=(0, 2)))
     assert errors < 1.2
     assert deviations == pytest.approx(1, abs=0.08)
+
+
+def test_paths_that_a_very_noisy_chain_hides_are_found():
+    rng, estimator = np.random.default_rng(1), Estimator(Layout(CODEBOOK, SYMBOLS))
+    angles_deg = np.array([(-40.0, 20), (5, -30), (35, 10)])
+    for _ in range(10):
+        samples = slot_of(CODEBOOK.weights, arrivals(POSITIONS, angles_deg), rng, snr_db=10)
+        samples[:, 3] += 20 * gaussian(rng, 8, SYMBOLS)
+        found = estimator.estimate(samples)
+        assert found.status == "ok"
+        np.testing.assert_allclose(
+            sorted((path.az_deg, path.el_deg) for path in found.paths), angles_deg, atol=1
+        )
