@@ -61,8 +61,12 @@ class ChainMeter:
         self, layout: Layout, az_deg: float, el_deg: float, frequency_ratio: float = 1.0
     ) -> None:
         codebook = layout.codebook
-        if not (abs(az_deg) <= 90 and abs(el_deg) <= 90):
-            raise InputError(f"the source's angles must be in [-90, 90], not {az_deg}, {el_deg}")
+        most_deg = codebook.panel.most_az_deg
+        if not (abs(az_deg) <= most_deg and abs(el_deg) <= 90):
+            raise InputError(
+                f"the source's angles must be in [-{most_deg:g}, {most_deg:g}] and [-90, 90], not "
+                f"{az_deg}, {el_deg}"
+            )
         if codebook.chains < 2:
             raise InputError("an array with one chain has no chain gains to calibrate")
         self.slots = 0

@@ -120,6 +120,8 @@ def _with_unit(title: str, unit: str, known: Collection[str]) -> str:
 
 
 def _missing(path: Path, headers: list[list[str]], required: Sequence[str]) -> InputError:
+    if not required:
+        return InputError(f"{path} is empty")
     nearest = max(headers, key=lambda names: len({*required} & {*names}), default=[])
     missing = [name for name in required if name not in nearest]
     for name in missing:
