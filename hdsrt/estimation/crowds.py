@@ -71,7 +71,9 @@ class CrowdSearch:
             vectors = min(DEEP_SEARCH, fitter.snapshots, rows)
             least = thresholds(fitter.space, rows, vectors, _FALSE_SIGN).of_residual
         principal = fitter.engine.principal(fit, vectors)
-        if principal.top <= NOISE_FLOOR * fit.total:
+        # A measured pattern leaves its roughness in every slot, and no path is reported below that.
+        rough = 0.0 if is_bad else fitter.space.roughness * (fit.total - fit.residual)
+        if principal.top <= max(NOISE_FLOOR * fit.total, rough):
             return False
         return fitter.best_match(observation, principal.vectors)[1] > least
 
