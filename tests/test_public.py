@@ -9,7 +9,7 @@ from tests.support.needs import ROOT
 
 
 def test_every_public_name_loads_and_is_documented():
-    manual = (ROOT / "docs" / "python.md").read_text()
+    manual = (ROOT / "docs/reference/python.md").read_text()
     for name in hdsrt.__all__:
         assert getattr(hdsrt, name).__name__ == name
         assert re.search(rf"`{name}\b", manual), name

@@ -21,7 +21,7 @@ LONGEST_PAUSE_S = 1.0
 
 
 class ReplayOptions(PlayedOptions):
-    """The keys of ``[driver]`` for ``kind = "replay"``; docs/recording.md explains each."""
+    """The keys of ``[driver]`` for ``kind = "replay"``; docs/how-to/recording.md explains each."""
 
     file: Path
     paced: bool = True

@@ -40,7 +40,7 @@ class PathListOptions(DriverOptions):
 
 
 class SimulatedOptions(PlayedOptions):
-    """The keys of ``[driver]`` for ``kind = "simulated"``; docs/simulator.md explains each."""
+    """The keys of ``[driver]`` for ``kind = "simulated"``; see docs/how-to/simulator.md."""
 
     snr_db: float = Field(10.0, ge=-100, le=100)
     paths: tuple[MovingPath, ...] = REFERENCE_PATHS

@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""A GNU Radio 3.10 flowgraph that feeds hdsrt's gnuradio driver; see docs/radios.md.
+"""A GNU Radio 3.10 flowgraph that feeds hdsrt's gnuradio driver; see docs/how-to/radios.md.
 
     file source -> throttle ------------+
                                         +-> ZMQ sink, one vector of all chains per item

@@ -1,4 +1,4 @@
-"""The config file that ``serve``, ``drive`` and ``check`` share; see docs/configuration.md."""
+"""The config file of ``serve``, ``drive`` and ``check``; see docs/reference/configuration.md."""
 
 from hdsrt.config.config import Config
 from hdsrt.config.loading import load_config, parse_config

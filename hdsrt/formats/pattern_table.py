@@ -21,7 +21,7 @@ _POWERS = ("power_db", "power_dbm", "rssi_db", "rssi_dbm")
 
 
 def read_pattern_table(path: Path) -> Pattern:
-    """Read the columns that docs/arrays.md lists. Rows may come in any order."""
+    """Read the columns that docs/how-to/arrays.md lists. Rows may come in any order."""
     optional = [*_ELEVATIONS, "element", "pilot", "beam", "chain", *_POWERS, *VALUE_COLUMNS]
     table = read_table(path, _AZIMUTHS[:1], _AZIMUTHS[1:], optional)
     angles_deg = np.stack([_angle(table, _AZIMUTHS), _angle(table, _ELEVATIONS)], axis=1)

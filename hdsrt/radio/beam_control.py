@@ -95,7 +95,7 @@ class SlotTrigger(BeamControl):
 
 
 class BeamSettings(DriverOptions):
-    """The keys of ``[driver.beams]``; docs/radios.md explains each."""
+    """The keys of ``[driver.beams]``; docs/how-to/radios.md explains each."""
 
     kind: Literal["index", "trigger", "external"]
     bank: str | None = None

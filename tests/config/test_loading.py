@@ -104,7 +104,7 @@ def test_the_reference_config_shows_every_key_at_its_default():
     assert shown.layout().codebook.digest == default.layout().codebook.digest
     for name in ("estimator", "service", "driver", "security"):
         assert getattr(shown, name).model_dump() == getattr(default, name).model_dump()
-    manual = (ROOT / "docs/configuration.md").read_text()
+    manual = (ROOT / "docs/reference/configuration.md").read_text()
     for table in Tables().model_dump(exclude={"version"}).values():
         assert [key for key in table if f"{key} = " not in text or f"`{key}`" not in manual] == []
 

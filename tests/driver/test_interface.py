@@ -14,7 +14,7 @@ from tests.support.service import serving
 
 
 def test_the_manuals_driver_feeds_the_service(tmp_path):
-    manual = (ROOT / "docs" / "python.md").read_text()
+    manual = (ROOT / "docs/reference/python.md").read_text()
     blocks = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
     (tmp_path / "my_lab.py").write_text(next(block for block in blocks if "Folder" in block))
     (installed := tmp_path / "my_lab-1.dist-info").mkdir()

@@ -24,7 +24,7 @@ def need_program(name, package=None):
 
 
 def outside_data(name):
-    """A third party's data file, which the repository does not hold; see docs/development.md."""
+    """A third party's file, which is not in the repository; see docs/reference/development.md."""
     path = Path(os.environ.get("HDSRT_TEST_DATA", ROOT.parent / "shared" / "data")) / name
     if not path.exists():
         pytest.skip(f"needs the outside data file {name}; set HDSRT_TEST_DATA to its folder")

@@ -1,4 +1,4 @@
-"""The settings of the burst driver; docs/bursts.md explains each."""
+"""The settings of the burst driver; docs/how-to/bursts.md explains each."""
 
 import re
 from typing import Literal, Self

@@ -24,7 +24,7 @@ _MOST_SECONDS = 1 << 33  # A later time is no time, and its slot number would no
 
 
 class GnuRadioOptions(IqOptions):
-    """The keys of ``[driver]`` for ``kind = "gnuradio"``; docs/radios.md explains each."""
+    """The keys of ``[driver]`` for ``kind = "gnuradio"``; docs/how-to/radios.md explains each."""
 
     endpoint: str = "tcp://127.0.0.1:5560"
     sink: Literal["pub", "push"] = "pub"

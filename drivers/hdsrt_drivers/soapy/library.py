@@ -101,7 +101,7 @@ def load() -> ctypes.CDLL:
     raise InputError(
         f"the soapy driver needs SoapySDR 0.8, and {NAMES[0]} cannot be loaded; on Debian or "
         "Ubuntu, run: apt install --no-install-recommends libsoapysdr0.8. Your radio's "
-        "module comes next; see docs/radios.md"
+        "module comes next; see docs/how-to/radios.md"
     )
 
 

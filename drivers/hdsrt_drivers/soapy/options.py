@@ -15,7 +15,7 @@ _SOURCES = ("clock_source", "time_source")
 
 
 class DeviceOptions(DriverOptions):
-    """The keys that set up a radio, for a stream or for bursts; docs/radios.md explains each."""
+    """The keys that set up a radio, for a stream or for bursts; see docs/how-to/radios.md."""
 
     device: str
     frequency_hz: float = Field(ge=0)

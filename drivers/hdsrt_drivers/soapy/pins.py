@@ -82,5 +82,5 @@ def _check_timed_write(device: Device, bank: bytes, pin: int) -> None:
         structlog.get_logger().warning(
             "pins_do_not_follow",
             cause="a pin that was set high reads low, so the beams may not move; on an X4x0, "
-            "see [driver.usrp_pins] in docs/radios.md",
+            "see [driver.usrp_pins] in docs/how-to/radios.md",
         )

@@ -97,6 +97,6 @@ def find_file() -> Path:
         where = "HDSRT_TEST_DATA is not set" if folder is None else f"it is not in {folder}"
         raise InputError(
             f"the nist suite needs {FILE_NAME}, and {where}; set HDSRT_TEST_DATA to the folder "
-            "that holds it (docs/simulator.md says where the file comes from)"
+            "that holds it (docs/how-to/simulator.md says where the file comes from)"
         )
     return Path(folder, FILE_NAME)

@@ -1,4 +1,4 @@
-"""Version 1 of the messages between drivers, the service and subscribers; see docs/wire.md."""
+"""Version 1 of the messages to and from the service; see docs/reference/wire.md."""
 
 from hdsrt.transport.wire.observations import Observation, ObservationDecoder, ObservationEncoder
 from hdsrt.transport.wire.packing import VERSION, WireError

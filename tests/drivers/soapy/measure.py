@@ -1,6 +1,6 @@
 """Accuracy from IQ to a subscriber, through libSoapySDR and real hdsrt processes.
 
-python -m tests.drivers.soapy.measure    # the figures of docs/radios.md; a few minutes
+python -m tests.drivers.soapy.measure    # the figures of docs/how-to/radios.md; a few minutes
 """
 
 import json
