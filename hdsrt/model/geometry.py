@@ -112,7 +112,8 @@ class Panel(PointArray):
         return frame
 
     def unfolded(self, thetas: Reals, view: FieldOfView | None) -> Reals:
-        return self.spacing * np.array([self.unfold(x, z, view) for x, z in thetas.tolist()])
+        cosines: Reals = np.array([self.unfold(x, z, view) for x, z in thetas.tolist()])
+        return self.spacing * cosines
 
     def phase_turns(self, theta: Reals) -> Reals:
         """Exact, so that a phase half way between two codes is always rounded the same way."""

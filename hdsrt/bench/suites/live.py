@@ -3,22 +3,29 @@
 import statistics
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
+from functools import partial
 from threading import Event
 
 import numpy as np
 
+from hdsrt.bench.cases import Case
 from hdsrt.bench.live import child, memory_mb, run_live, subscribed
+from hdsrt.bench.replay import push_stored
+from hdsrt.bench.timing import random_slots
 from hdsrt.bench.yardstick import eigh_us
 from hdsrt.config import parse_config
 from hdsrt.process.logs import configure_logs
+from hdsrt.simulation.motion import MovingPaths
+from hdsrt.simulation.stream import Simulation
 from hdsrt.transport.sender import Sender
 from hdsrt.transport.wire import UPDATE_TOPIC, decode_update
 
 RATE_HZ = 1000
 HELD = 0.99
 _FINEST_STEP_HZ = 250
+_STORED_SLOTS = 200
 
 
 def run(quick: bool) -> dict[str, float]:
@@ -51,7 +58,19 @@ def run(quick: bool) -> dict[str, float]:
     figures["watched_published_share"] = watched.published_share
     figures["watched_spectra_per_s"] = watched.spectra / 30
     figures["watched_peak_memory_mb"] = watched.peak_mb
-    return figures | {"highest_rate_hz": _highest_rate_hz(RATE_HZ)}
+    figures["highest_rate_hz"] = _highest_rate_hz(
+        lambda rate_hz: run_live(rate_hz, 10).published_share
+    )
+    layout = Case().layout()
+    scenes = list(random_slots(Case(), layout, _STORED_SLOTS))
+    moving = list(map(Simulation(layout, MovingPaths()).observe, range(_STORED_SLOTS)))
+    for name, slots, messages in (
+        ("new_scenes", scenes, 8),
+        ("one_message", moving + moving[::-1], 1),
+    ):
+        pushed = partial(push_stored, slots, messages, seconds=5)
+        figures[f"{name}_highest_rate_hz"] = _highest_rate_hz(pushed)
+    return figures
 
 
 def _ready_s(settings: Mapping[str, str]) -> float:
@@ -112,12 +131,12 @@ def _t_ns(frame: bytes) -> int:
     return decode_update(frame).t_ns if frame.startswith(UPDATE_TOPIC) else 0
 
 
-def _highest_rate_hz(step_hz: int) -> int:
-    """Climb while 10 s of slots are published, and halve the step wherever they are not."""
-    held_hz, failed_hz = 0, None
+def _highest_rate_hz(published_share: Callable[[float], float]) -> int:
+    """Climb while the slots are published, and halve the step wherever they are not."""
+    held_hz, failed_hz, step_hz = 0, None, 2 * RATE_HZ
     while step_hz >= _FINEST_STEP_HZ:
         rate_hz = held_hz + step_hz
-        if rate_hz != failed_hz and run_live(rate_hz, 10).published_share >= HELD:
+        if rate_hz != failed_hz and published_share(rate_hz) >= HELD:
             held_hz = rate_hz
         else:
             failed_hz, step_hz = rate_hz, step_hz // 2

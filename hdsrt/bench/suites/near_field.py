@@ -7,6 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hdsrt.bench.cases import SCENES_PER_CODEBOOK, Trial, percent
+from hdsrt.bench.replay import run_replay
 from hdsrt.bench.timing import over_eigh
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.estimation.scoring import angles_of, match
@@ -45,7 +46,8 @@ def run(quick: bool) -> dict[str, float]:
     figures["undeclared_hinted_percent"] = percent(
         trials, lambda t: t.estimate.hint == "near_field"
     )
-    return figures | _speed(2 * scenes)
+    live = run_replay(_stream(), 0.2 if quick else 5, {"HDSRT_ESTIMATOR__NEAR_FIELD": "true"})
+    return figures | _speed(2 * scenes) | {"published_share": live.published_share}
 
 
 def run_case(
@@ -100,15 +102,21 @@ def _slots(
         yield scene, receiver.observe(scene, rng)
 
 
-def _speed(slots: int) -> dict[str, float]:
+def _stream() -> Simulation:
+    """The reference paths, two of them near."""
     layout = Layout(generate_codebook(), carrier_hz=CARRIER_HZ)
     ranges_m = 0.1, 0.3, None
     paths = map(lambda path, r: dataclasses.replace(path, range_m=r), REFERENCE_PATHS, ranges_m)
+    return Simulation(layout, MovingPaths(list(paths)))
+
+
+def _speed(slots: int) -> dict[str, float]:
+    layout = (simulation := _stream()).layout
     streams = {
         "from_nothing": (
             each for _, each in _slots(layout, MIXED, slots, np.random.default_rng(0))
         ),
-        "tracking": map(Simulation(layout, MovingPaths(list(paths))).observe, range(slots)),
+        "tracking": map(simulation.observe, range(slots)),
     }
     figures = {}
     with threadpool_limits(1):

@@ -232,5 +232,5 @@ def _iterate(evidence: Evidence, rows_left: int) -> None:
         if trial.strength:
             columns -= np.outer(trial.response.conj(), trial.response @ columns)
     columns = np.linalg.qr(columns).Q
-    excess = np.vecdot(columns, chemm(scale, covariance, columns), axis=0).real - 1
+    excess = np.vecdot(columns.T, chemm(scale, covariance, columns).T).real - 1
     evidence.columns = columns * np.sqrt(np.maximum(excess, _LEAST_WEIGHT))
