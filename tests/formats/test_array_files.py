@@ -133,6 +133,7 @@ CUT = [(az, beam, -beam) for az in range(-20, 21, 10) for beam in (0, 1)]
         ("az_rad,beam,power_db", CUT, "az_deg"),
         ("az_deg,beam,power_db,el_rad", [(*row, 0.3) for row in CUT], "must be in degrees"),
         ("az_deg,beam,power_db,amplitude", [(*row, 1) for row in CUT], "compete"),
+        ("az_deg,element,phase_deg,chain", [(*row, 0) for row in CUT], "element and chain compete"),
         ("az_deg,element,power_db", CUT, "needs their phases"),
         ("az_deg,chain,power_db", CUT, "element, pilot and beam"),
     ],
