@@ -1,6 +1,5 @@
 """An estimator for each set of beams that slots may still name."""
 
-import gc
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,13 +21,13 @@ MOST_ESTIMATORS, _MOST_PROPOSALS, _PER_SOURCE = 6, 128, 2
 class EstimatorBank:
     """All its estimators follow the same streams. Those that were used longest ago make room.
 
+    An estimator must hold no reference cycle, so that dropping it frees its tables at once. The
+    garbage collector counts objects and not bytes, and would let gigabytes pile up.
+
     Args:
         configured: the estimator for slots that name no beams.
         layout: the configured one, before any calibration.
         calibrated: gives the layout that the hardware really applies.
-        collect_every: run the garbage collector after dropping this many estimators. Their parts
-            refer to each other, and Python, which counts objects and not bytes, would let
-            gigabytes pile up. A collection takes tens of milliseconds, unless ``gc.freeze`` ran.
     """
 
     def __init__(
@@ -36,11 +35,9 @@ class EstimatorBank:
         configured: "Estimator",
         layout: Layout,
         calibrated: Callable[[Layout], Layout] = lambda layout: layout,
-        collect_every: int = 8,
     ) -> None:
         self.configured = configured
         self._layout, self._calibrated = layout, calibrated
-        self._collect_every, self._dropped = collect_every, 0
         self._proposals: OrderedDict[int, Proposal] = OrderedDict()
         self._estimators: OrderedDict[int, Estimator] = OrderedDict()
 
@@ -57,7 +54,7 @@ class EstimatorBank:
         if (known := self._proposals.get(proposal.id)) and known.has_beams_of(proposal):
             return
         self._proposals[proposal.id] = proposal
-        self._drop(proposal.id)
+        self._estimators.pop(proposal.id, None)
         if estimator is not None:
             self._estimators[proposal.id] = estimator
         self._make_room()
@@ -84,13 +81,6 @@ class EstimatorBank:
         sources = len({proposal.source for proposal in self._proposals.values()})
         room = _PER_SOURCE * (min(sources, MOST_SOURCES) - 1)
         while len(self._proposals) > _MOST_PROPOSALS + room:
-            self._drop(self._proposals.popitem(last=False)[0])
+            self._estimators.pop(self._proposals.popitem(last=False)[0], None)
         while len(self._estimators) > MOST_ESTIMATORS + room:
-            self._drop(next(iter(self._estimators)))
-
-    def _drop(self, beams: int) -> None:
-        if beams in self._estimators:
-            del self._estimators[beams]
-            self._dropped += 1
-            if self._dropped % self._collect_every == 0:
-                gc.collect()
+            self._estimators.popitem(last=False)

@@ -6,7 +6,7 @@ there are paths, whatever the array's errors, so the other dimensions show the n
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.optimize import nnls
@@ -52,7 +52,7 @@ class ChainNoise:
     ) -> None:
         self._antennas, self._explain = codebook.noise_covariance, explain
         self._samples_of = samples_of
-        self._whitening_of = lru_cache(maxsize=64)(self._whiten)
+        self._whitening_of = lru_cache(maxsize=64)(partial(_whiten, self._antennas))
 
     def weighed(self, observation: Observation, levels: tuple[float, ...]) -> Observation:
         whitening = self._whitening_of(observation.whitening.live.tobytes(), levels)
@@ -86,10 +86,6 @@ class ChainNoise:
             return observation, explanation
         learnt.levels = levels
         return weighed, better
-
-    def _whiten(self, live: bytes, levels: tuple[float, ...]) -> Whitening:
-        rows = np.frombuffer(live, dtype=bool).reshape(self._antennas.shape[:2])
-        return Whitening.of_covariance(_covariance(self._antennas, np.array(levels)), rows)
 
 
 def learn_noise(
@@ -125,6 +121,11 @@ def learn_noise(
             break
         noise = _beside_paths(samples, weights, taken)
     return None
+
+
+def _whiten(antennas: Complexes, live: bytes, levels: tuple[float, ...]) -> Whitening:
+    rows = np.frombuffer(live, dtype=bool).reshape(antennas.shape[:2])
+    return Whitening.of_covariance(_covariance(antennas, np.array(levels)), rows)
 
 
 def _covariance(antennas: Complexes, levels: Reals) -> Complexes:

@@ -5,7 +5,7 @@ pursuit, and backward elimination by likelihood ratio tests.
 """
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -114,7 +114,7 @@ class Fitter:
         self.is_aimed = bool(self.space.aimed_elements)
         self._lobes = self._build_lobe_test() if self.is_aimed else None
         # A dead chain or a lossy link repeats the same few patterns of missing rows.
-        self._whitening_of = lru_cache(maxsize=64)(self._whiten_rows)
+        self._whitening_of = lru_cache(maxsize=64)(partial(_whiten_rows, codebook))
 
     @cached_property
     def grid(self) -> Grid:
@@ -344,9 +344,10 @@ class Fitter:
         rank = whitening.rank
         return Observation(samples, whitening, rank, rank < whole.rank, self._most_paths[rank])
 
-    def _whiten_rows(self, present: bytes) -> Whitening:
-        rows = np.frombuffer(present, dtype=bool).reshape(self.whole.live.shape)
-        return Whitening.of(self.codebook, rows)
+
+def _whiten_rows(codebook: Codebook, present: bytes) -> Whitening:
+    rows = np.frombuffer(present, dtype=bool).reshape(codebook.pilots, codebook.chains)
+    return Whitening.of(codebook, rows)
 
 
 def _in_range(samples: Complexes, present: Bools) -> tuple[Complexes, Bools]:

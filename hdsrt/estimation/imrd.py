@@ -32,8 +32,9 @@ class ImrdMusic:
     def __init__(self, codebook: Codebook, snapshots: int, options: Options) -> None:
         self._options, self._manifold = options, codebook.panel
         self._fitter = Fitter(codebook, snapshots, options)
-        self._joint = JointFitter(self._fitter)
-        faults = known_faults(self._joint, options, self._explain)
+        joint = JointFitter(self._fitter)
+        self._explain = _Explainer(joint, options.unknown_phase, self.uses_esprit).explain
+        faults = known_faults(joint, options, self._explain)
         self._reviewer = Reviewer(self._fitter, options, faults)
         self._noise = ChainNoise(codebook, self._explain)
         self._summed = None
@@ -70,33 +71,6 @@ class ImrdMusic:
             else:
                 memory.evidence = None
         return estimate
-
-    def _explain(
-        self,
-        observation: Observation,
-        seeds: Sequence[Theta] = (),
-        memory: StreamMemory | None = None,
-    ) -> Explanation:
-        fitter, unknown = self._fitter, self._options.unknown_phase
-        if unknown is not None:
-            if memory is None:
-                found = self._joint.from_search(observation, unknown)
-            else:
-                found = follow_phases(self._joint, observation, unknown, seeds, memory.phases)
-            # Without a fit, the slot holds only noise, or a signal that nothing explains.
-            return found or fitter.assess(observation, [])
-
-        has_esprit = self.uses_esprit and fitter.pair is not None
-        start = seeds or (fitter.esprit if has_esprit else fitter.beamformer_peaks)(observation)
-        explanation = fitter.explain(observation, start)
-        if explanation.is_poor and start:  # A wrong start can end in a local minimum.
-            afresh = fitter.explain(observation, [])
-            explanation = afresh if afresh.misfit < explanation.misfit else explanation
-        return (
-            explanation._replace(searched=True)
-            if start and not (seeds or has_esprit)
-            else explanation
-        )
 
     def _reviewed(
         self,
@@ -141,6 +115,41 @@ class MaximumLikelihood(ImrdMusic):
     """Search and refinement alone, with no use of a shift pair."""
 
     uses_esprit = False
+
+
+class _Explainer:
+    """Chooses where a slot's fit starts, and fits it. Reviews and noise learning call it again."""
+
+    def __init__(self, joint: JointFitter, unknown: UnknownPhase | None, uses_esprit: bool) -> None:
+        self._fitter, self._joint = joint.fitter, joint
+        self._unknown, self._uses_esprit = unknown, uses_esprit
+
+    def explain(
+        self,
+        observation: Observation,
+        seeds: Sequence[Theta] = (),
+        memory: StreamMemory | None = None,
+    ) -> Explanation:
+        fitter, unknown = self._fitter, self._unknown
+        if unknown is not None:
+            if memory is None:
+                found = self._joint.from_search(observation, unknown)
+            else:
+                found = follow_phases(self._joint, observation, unknown, seeds, memory.phases)
+            # Without a fit, the slot holds only noise, or a signal that nothing explains.
+            return found or fitter.assess(observation, [])
+
+        has_esprit = self._uses_esprit and fitter.pair is not None
+        start = seeds or (fitter.esprit if has_esprit else fitter.beamformer_peaks)(observation)
+        explanation = fitter.explain(observation, start)
+        if explanation.is_poor and start:  # A wrong start can end in a local minimum.
+            afresh = fitter.explain(observation, [])
+            explanation = afresh if afresh.misfit < explanation.misfit else explanation
+        return (
+            explanation._replace(searched=True)
+            if start and not (seeds or has_esprit)
+            else explanation
+        )
 
 
 def _check_phases(codebook: Codebook, unknown: UnknownPhase) -> None:

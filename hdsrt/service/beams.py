@@ -15,7 +15,7 @@ from hdsrt.formats.row_table import read_row_table
 
 def build_bank(config: Config) -> EstimatorBank:
     estimator, calibrated = config.build_estimator(), config.corrections().apply
-    return EstimatorBank(estimator, config.layout(), calibrated, collect_every=1)
+    return EstimatorBank(estimator, config.layout(), calibrated)
 
 
 def build_loop(config: Config, bank: EstimatorBank, submit: Submit = at_once) -> BeamLoop | None:

@@ -146,7 +146,7 @@ def test_a_proposal_waits_for_its_estimator():
 
 def test_old_estimators_are_freed_and_built_again_on_demand():
     layout = Layout(SMALL)
-    bank = EstimatorBank(Estimator(layout), layout, collect_every=1)
+    bank = EstimatorBank(Estimator(layout), layout)
     first = aimed_at((20, -10), proposal_id=0)
     weights = weakref.ref(bank.estimator_of(first).layout.codebook)
     gc.disable()

@@ -40,7 +40,9 @@ class WidebandMethod:
         self._options, self._streams, pilot = options, layout.streams, layout.pilot
         has_streams = pilot is not None and len(pilot) > 1
         self._fitter = BandFitter(layout.codebook, band, options, has_streams)
-        self._reviewer = BandReviewer(self._fitter, options, self._explain, self._aligned)
+        explainer = _Explainer(self._fitter, has_offsets=options.unknown_phase is not None)
+        self._explain = explainer.explain
+        self._reviewer = BandReviewer(self._fitter, options, self._explain, explainer.aligned)
         self._noise = ChainNoise(layout.codebook, self._explain, _residual_samples)
         self._undo_pilot = None
         if pilot is not None and not has_streams:
@@ -93,18 +95,28 @@ class WidebandMethod:
         placed, doubt = place_paths(self._fitter, observation, explanation, view, is_followed)
         return placed, doubt if is_sparse or not doubt else "too_few_rows"
 
-    def _explain(self, observation: Observation, seeds: Sequence[Theta] = ()) -> Explanation:
-        if self._options.unknown_phase is None:
+
+class _Explainer:
+    """Fits a slot from its seeds or from nothing. Reviews and noise learning call it again.
+
+    ``has_offsets`` says that each pilot's phase and timing were declared unknown.
+    """
+
+    def __init__(self, fitter: BandFitter, has_offsets: bool) -> None:
+        self._fitter, self._has_offsets = fitter, has_offsets
+
+    def explain(self, observation: Observation, seeds: Sequence[Theta] = ()) -> Explanation:
+        if not self._has_offsets:
             explanation = self._fitter.explain(observation, seeds)
             if explanation.is_poor and seeds:  # A wrong start can end in a local minimum.
                 afresh = self._fitter.explain(observation, [])
                 return afresh if afresh.misfit < explanation.misfit else explanation
             return explanation
-        found = self._aligned(observation, seeds) if seeds else None
+        found = self.aligned(observation, seeds) if seeds else None
         # Without a fit, the slot holds only noise, or a signal that nothing explains.
-        return found or self._aligned(observation) or self._fitter.assess(observation, [])
+        return found or self.aligned(observation) or self._fitter.assess(observation, [])
 
-    def _aligned(self, observation: Observation, seeds: Sequence[Theta] = ()) -> Explanation | None:
+    def aligned(self, observation: Observation, seeds: Sequence[Theta] = ()) -> Explanation | None:
         """Align the pilots on the strongest path, and explain the slot; None if that fails."""
         fitter, engine = self._fitter, self._fitter.engine
         if seeds:

@@ -7,7 +7,7 @@ coherently, so the search has the gain of the whole band at the cost of a few na
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -15,7 +15,7 @@ from scipy.special import gammainccinv
 
 from hdsrt.estimation.wideband.beams import build_beams
 from hdsrt.estimation.wideband.delays import profile_points
-from hdsrt.model.arrays import Complexes, Reals, phasors
+from hdsrt.model.arrays import Bools, Complexes, Reals, phasors
 from hdsrt.model.band import Band
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.manifold import POINTS_PER_RESOLUTION
@@ -49,14 +49,14 @@ class BandSearch:
         turns = np.bincount(squint.sub_band, band.turns_per_cell) / np.bincount(squint.sub_band)
         self._shifts = phasors(np.outer(-self._offsets, turns), np.complex64)
 
-        self._row_energy = np.zeros((codebook.rows, len(self._beams.points)), np.float32)
+        row_energy = np.zeros((codebook.rows, len(self._beams.points)), np.float32)
         weighed = np.array_split(np.arange(parts), min(parts, _WEIGHED_SUB_BANDS))
         rows = whole.apply(np.eye(codebook.rows, dtype=complex)).astype(np.complex64)[None]
         for group in weighed:
             middle = int(group[len(group) // 2])
             response = self._beams.match(rows, slice(middle, middle + 1))[0]
-            self._row_energy += np.abs(response) ** 2 / len(weighed)
-        self._weight_of = lru_cache(maxsize=16)(self._weight)
+            row_energy += np.abs(response) ** 2 / len(weighed)
+        self._weight_of = lru_cache(maxsize=16)(partial(_weight, row_energy, self._beams.is_real))
 
     def peaks(self, profile: Reals, rank: int) -> Iterator[tuple[float, bool]]:
         """A delay profile's peaks, highest first, and whether each stands out of the noise."""
@@ -115,12 +115,13 @@ class BandSearch:
         power: Reals = np.abs(self._shifts @ matches) ** 2 * self._weight_of(whitening)
         return power
 
-    def _weight(self, whitening: Whitening) -> Reals:
-        """One over the live rows' energy in each cell; 0 in a cell that is not searched."""
-        energy = whitening.live.ravel().astype(np.float32) @ self._row_energy
-        usable = self._beams.is_real & (energy > _DEAF * energy.max())
-        weight: Reals = (usable / np.where(usable, energy, 1)).astype(np.float32)
-        return weight
+
+def _weight(row_energy: Reals, is_real: Bools, whitening: Whitening) -> Reals:
+    """One over the live rows' energy in each cell; 0 in a cell that is not searched."""
+    energy = whitening.live.ravel().astype(np.float32) @ row_energy
+    usable = is_real & (energy > _DEAF * energy.max())
+    weight: Reals = (usable / np.where(usable, energy, 1)).astype(np.float32)
+    return weight
 
 
 @lru_cache(maxsize=1024)
