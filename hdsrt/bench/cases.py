@@ -1,13 +1,13 @@
 """Independent random slots of a stated kind, and how an estimator fares on them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from hdsrt.estimation.estimator import Estimator
-from hdsrt.estimation.results import Estimate
+from hdsrt.estimation.results import Estimate, Path
 from hdsrt.estimation.scoring import Score, angles_of, errors_deg, match, score
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.arrays import Complexes, Reals
@@ -32,6 +32,11 @@ def one_elevation(paths: int, rng: np.random.Generator) -> Reals:
         angles_deg[:, 1] = angles_deg[0, 1]
         if are_separated(angles_deg, 4 / 32):
             return angles_deg
+
+
+def full_field(paths: int, rng: np.random.Generator) -> Reals:
+    """Directions out to the panel's own plane, towards which the bound grows without limit."""
+    return random_angles(paths, rng, limit_deg=90)
 
 
 def close_pair(paths: int, rng: np.random.Generator) -> Reals:
@@ -83,6 +88,11 @@ class Trial:
     estimate: Estimate
 
     @property
+    def trusted_paths(self) -> Sequence[Path]:
+        """A user is told not to rely on a poor fit, so even its right paths count as missed."""
+        return () if self.estimate.status == "poor_fit" else self.estimate.paths
+
+    @property
     def ghosts(self) -> int:
         """Reported paths that are within 1 degree of no true path of their own."""
         paths = self.estimate.paths
@@ -102,7 +112,7 @@ def run_case(case: Case, scenes: int, seed: int = 0, **options: Any) -> list[Tri
 
 def score_trials(trials: list[Trial]) -> Score:
     """Missed paths, and the ratio to the bound for known phases."""
-    errors = [errors_deg(each.scene.angles_deg, each.estimate.paths) for each in trials]
+    errors = [errors_deg(each.scene.angles_deg, each.trusted_paths) for each in trials]
     bounds = [hybrid_bound_deg(each.codebook, each.scene) for each in trials]
     return score(np.concatenate(errors), np.concatenate(bounds))
 
@@ -111,7 +121,7 @@ def error_over_reported(trials: list[Trial]) -> float:
     """RMS of each error over the deviation that was reported with it: 1 if those are true."""
     ratios = []
     for trial in trials:
-        paths, true_deg = trial.estimate.paths, trial.scene.angles_deg
+        paths, true_deg = trial.trusted_paths, trial.scene.angles_deg
         found_deg = angles_of(paths)
         reported_deg = np.array([(p.az_std_deg, p.el_std_deg) for p in paths], float).reshape(-1, 2)
         true, own = match(true_deg, found_deg)

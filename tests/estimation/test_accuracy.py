@@ -1,24 +1,42 @@
 """The estimator against the Cramer-Rao bound, on fewer scenes than ``hdsrt bench accuracy``."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from hdsrt.bench.cases import Case, error_over_reported, percent, run_case, score_trials
 from hdsrt.bench.suites.accuracy import CASES
-from hdsrt.estimation.scoring import angles_of
+from hdsrt.estimation.scoring import angles_of, errors_deg
 
 # (missed, ratio to the bound); the hard cases share the default.
 TARGETS = {"40_db": (0.002, 1.1), "10_db": (0.002, 1.1), "0_db": (0.002, 1.15)}
 TARGETS["minus_5_db"] = (0.01, 1.25)
 
 
-@pytest.mark.parametrize("name", sorted(CASES.keys() - {"30_db", "20_db"}))
+@pytest.mark.parametrize("name", sorted(CASES.keys() - {"30_db", "20_db", "full_field"}))
 def test_paths_are_found_at_the_bound_with_true_deviations(name):
     trials = run_case(CASES[name], 200, paths=3)
     score, (missed, ratio) = score_trials(trials), TARGETS.get(name, (0.01, 1.15))
     assert score.missed <= missed
     assert 0.9 <= score.ratio_to_bound <= ratio
     assert error_over_reported(trials) == pytest.approx(1, abs=0.1)
+
+
+def test_the_full_field_loses_only_paths_near_the_panel_s_plane():
+    trials = run_case(CASES["full_field"], 100)
+    true_deg = np.concatenate([trial.scene.angles_deg for trial in trials])
+    errors = np.concatenate([errors_deg(t.scene.angles_deg, t.trusted_paths) for t in trials])
+    missed, furthest_deg = np.isnan(errors).all(axis=1), np.abs(true_deg).max(axis=1)
+    assert furthest_deg.max() > 89
+    assert not missed[furthest_deg < 60].any()
+
+
+def test_a_poor_fit_misses_even_the_paths_that_it_has_right():
+    sound, other = run_case(Case(), 2)
+    poor = replace(other, estimate=replace(other.estimate, status="poor_fit"))
+    assert score_trials([sound, other]).missed == 0
+    assert score_trials([sound, poor]).missed == 0.5
 
 
 def test_search_alone_reaches_the_bound():
