@@ -86,7 +86,7 @@ class Estimator:
             self._despreader = despreader(layout.pilot).astype(np.complex64)
         self._sources = None
         if track:
-            from hdsrt.estimation.sources import Sources
+            from hdsrt.estimation.tracking.sources import Sources
 
             self._sources = Sources(layout)
 

@@ -10,7 +10,7 @@ from hdsrt.model.arrays import Reals
 from hdsrt.model.manifold import Theta
 
 if TYPE_CHECKING:
-    from hdsrt.estimation.tracking import Tracker
+    from hdsrt.estimation.tracking.tracker import Tracker
     from hdsrt.estimation.weak.summed import Evidence
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from hdsrt.driver.interface import Slot
 from hdsrt.errors import InputError
-from hdsrt.estimation.band_calibration import BandMeter
-from hdsrt.estimation.calibration import MOST_MISFIT, ChainMeter, MisfitError
-from hdsrt.estimation.elements.sweep import ElementFit, Sweep
+from hdsrt.estimation.calibration.band import BandMeter
+from hdsrt.estimation.calibration.chains import MOST_MISFIT, ChainMeter, MisfitError
+from hdsrt.estimation.calibration.elements.sweep import ElementFit, Sweep
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.formats.calibration import Calibration
 from hdsrt.model.arrays import Complexes, Reals

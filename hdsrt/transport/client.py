@@ -10,8 +10,8 @@ from typing import Literal, Self
 import zmq
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.prediction import extrapolate
 from hdsrt.estimation.results import MOST_SOURCES, Track
+from hdsrt.estimation.tracking.prediction import extrapolate
 from hdsrt.transport.inbox import FRESH_S, ArrivalClock, Inbox
 from hdsrt.transport.keys import ClientKeys
 from hdsrt.transport.sockets import UPDATES, open_socket

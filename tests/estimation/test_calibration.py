@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.calibration import ChainMeter, MisfitError
+from hdsrt.estimation.calibration.chains import ChainMeter, MisfitError
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel

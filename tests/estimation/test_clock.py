@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hdsrt.estimation.results import Path
-from hdsrt.estimation.tracking import Tracker
+from hdsrt.estimation.tracking.tracker import Tracker
 
 SLOTS = np.arange(600)
 ENDS_NS = 1_800_000_000 * 10**9 + SLOTS * 10**6

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from hdsrt.estimation.prediction import extrapolate
 from hdsrt.estimation.results import Track
+from hdsrt.estimation.tracking.prediction import extrapolate
 
 TRACK = Track(7, 20.0, -10.0, 0.02, 0.01, 30.0, -4.0, False, 12.0)
 

@@ -2,7 +2,7 @@ import numpy as np
 
 from hdsrt import Estimator, Layout, Receiver, generate_codebook, scene_at
 from hdsrt.estimation.results import MOST_SOURCES
-from hdsrt.estimation.sources import Sources
+from hdsrt.estimation.tracking.sources import Sources
 
 LAYOUT = Layout(generate_codebook())
 ANGLES_DEG = [(10, 5), (10.7, 5), (-40, 0), (-20, 20), (0, -30), (30, 30), (45, -10), (-5, 50)]

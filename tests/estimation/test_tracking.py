@@ -6,7 +6,7 @@ import pytest
 
 from hdsrt.errors import InputError
 from hdsrt.estimation.results import Path
-from hdsrt.estimation.tracking import Tracker
+from hdsrt.estimation.tracking.tracker import Tracker
 
 MS = 1_000_000
 EPOCH_NS = 1_800_000_000 * 10**9

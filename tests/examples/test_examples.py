@@ -9,8 +9,8 @@ import pytest
 
 from hdsrt.bench.suites import nist
 from hdsrt.estimation.estimator import Estimator
-from hdsrt.estimation.prediction import extrapolate
 from hdsrt.estimation.results import Track
+from hdsrt.estimation.tracking.prediction import extrapolate
 from hdsrt.model.architectures import REFERENCE_PANEL, generate_codebook
 from hdsrt.model.beams import array_gain_db
 from hdsrt.model.layout import Layout

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.calibration import ChainMeter
+from hdsrt.estimation.calibration.chains import ChainMeter
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.layout import Layout

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from hdsrt.bench.cases import Trial, error_over_reported, score_trials
-from hdsrt.estimation.elements.sweep import Sweep
+from hdsrt.estimation.calibration.elements.sweep import Sweep
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.model.architectures import REFERENCE_PANEL, generate_codebook
 from hdsrt.model.geometry import Panel

@@ -9,7 +9,7 @@ import numpy as np
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.estimation.results import Estimate, Path, Track
 from hdsrt.estimation.scoring import angles_of, errors_deg, match
-from hdsrt.estimation.tracking import Tracker
+from hdsrt.estimation.tracking.tracker import Tracker
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.arrays import Reals
 from hdsrt.model.geometry import Panel

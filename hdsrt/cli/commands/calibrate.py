@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from hdsrt.config import Config
     from hdsrt.driver.interface import Slot
-    from hdsrt.estimation.elements.sweep import ElementFit
+    from hdsrt.estimation.calibration.elements.sweep import ElementFit
     from hdsrt.formats.calibration import Calibration, Corrections
     from hdsrt.model.layout import Layout
 
@@ -60,7 +60,7 @@ def command(
 
     It needs a source at known directions.
     """
-    from hdsrt.estimation.calibration import MOST_MISFIT
+    from hdsrt.estimation.calibration.chains import MOST_MISFIT
 
     most_misfit = MOST_MISFIT if max_misfit is None else max_misfit
     if elements:
@@ -190,7 +190,7 @@ def _known(layout: "Layout", stated: "Config | Corrections", flags: WiringFlags)
 def _report_elements(fit: "ElementFit", out: Path) -> None:
     import numpy as np
 
-    from hdsrt.estimation.elements.sweep import POORLY_KNOWN_DEG
+    from hdsrt.estimation.calibration.elements.sweep import POORLY_KNOWN_DEG
 
     weak = np.flatnonzero(np.abs(fit.gains) < 10 ** (-_WEAK_DB / 20)).tolist()
     lines = [

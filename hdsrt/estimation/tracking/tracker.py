@@ -9,10 +9,10 @@ from operator import attrgetter
 import numpy as np
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.clock import SlotClock
 from hdsrt.estimation.kernels import kalman
 from hdsrt.estimation.methods import MOST_PATHS
 from hdsrt.estimation.results import COAST_S, Path, StreamWarning, Track
+from hdsrt.estimation.tracking.clock import SlotClock
 
 # Where slots are too slow for ``COAST_S``, a track coasts through three missed slots instead.
 COAST_SLOTS = 3.5

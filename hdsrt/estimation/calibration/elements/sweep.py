@@ -9,9 +9,14 @@ from typing import Literal
 import numpy as np
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.calibration import MOST_MISFIT
-from hdsrt.estimation.elements.gains import Stops, fit_gains, gain_variance, residual_energy
-from hdsrt.estimation.elements.validation import fitted_stops, leave_out
+from hdsrt.estimation.calibration.chains import MOST_MISFIT
+from hdsrt.estimation.calibration.elements.gains import (
+    Stops,
+    fit_gains,
+    gain_variance,
+    residual_energy,
+)
+from hdsrt.estimation.calibration.elements.validation import fitted_stops, leave_out
 from hdsrt.estimation.wideband.support import check_no_squint
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.layout import Layout

@@ -5,7 +5,7 @@ from collections import OrderedDict
 
 from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.results import MOST_SOURCES, Estimate
-from hdsrt.estimation.tracking import Tracker
+from hdsrt.estimation.tracking.tracker import Tracker
 from hdsrt.model.layout import Layout
 
 # A source is forgotten after this long without a slot, but not before all could have had a turn.

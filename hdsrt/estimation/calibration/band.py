@@ -1,6 +1,6 @@
 """Each chain's delay and response over a band, from one source at a known direction.
 
-Within a narrow part of the band, the chains have the plain gains of ``calibration``. Those of all
+Within a narrow part of the band, the chains have the plain gains of ``chains``. Those of all
 parts are then split into a gain at the carrier, a delay, and the ripple that is left.
 
 Ripple that all chains share would give every path an echo, so it is measured too: its gain from the
@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.calibration import MOST_MISFIT, ChainMeter, GainFit
+from hdsrt.estimation.calibration.chains import MOST_MISFIT, ChainMeter, GainFit
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.chain_response import ChainResponse
 from hdsrt.model.layout import Layout

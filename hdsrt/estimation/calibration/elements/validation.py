@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdsrt.estimation.elements.gains import Stops, fit_gains, residual_energy, split
+from hdsrt.estimation.calibration.elements.gains import Stops, fit_gains, residual_energy, split
 from hdsrt.model.arrays import Bools, Complexes, Reals
 from hdsrt.model.manifold import Manifold
 

@@ -1,0 +1,1 @@
+"""Follows paths from slot to slot, for each transmitter. Start at ``tracker.py``."""
