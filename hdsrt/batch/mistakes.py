@@ -16,7 +16,7 @@ from hdsrt.batch.offline import Settings, build_bank
 from hdsrt.errors import InputError
 from hdsrt.estimation.methods import Options, UnknownPhase, needs_powers
 from hdsrt.estimation.results import Estimate, Hint
-from hdsrt.formats.calibration import Corrections
+from hdsrt.formats.corrections import Corrections
 from hdsrt.formats.stored import Capture
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.directions import direction_cosines, unit_vectors

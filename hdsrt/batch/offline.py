@@ -18,7 +18,7 @@ from hdsrt.control.bank import EstimatorBank
 from hdsrt.errors import InputError
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.estimation.methods import Options
-from hdsrt.formats.calibration import Corrections
+from hdsrt.formats.corrections import Corrections
 from hdsrt.formats.stored import Capture, StoredSlot
 from hdsrt.model.arrays import Reals
 from hdsrt.model.layout import Layout

@@ -7,7 +7,7 @@ import numpy as np
 
 from hdsrt.config import Config
 from hdsrt.driver.interface import find_driver
-from hdsrt.formats.capture import codebook_keys
+from hdsrt.formats.codebook_file import codebook_keys
 
 _SLOTS = 50
 # What the simulator shows in place of a radio.

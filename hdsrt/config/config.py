@@ -16,8 +16,9 @@ from hdsrt.driver.interface import Driver, DriverOptions, find_driver
 from hdsrt.errors import InputError, warn
 from hdsrt.formats.array_files import read_pattern, read_positions, stated_carrier_hz
 from hdsrt.formats.array_parts import ArrayParts
-from hdsrt.formats.calibration import Calibration, Corrections, read_calibration
+from hdsrt.formats.calibration import Calibration, read_calibration
 from hdsrt.formats.capture import CodebookFile, read_codebook
+from hdsrt.formats.corrections import Corrections
 from hdsrt.formats.limits import check_codebook_size, check_pilot_size, check_slot_size
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.band import even_subcarriers_hz

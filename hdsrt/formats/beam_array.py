@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from hdsrt.errors import InputError, warn
-from hdsrt.formats.capture import VERSION_KEY
+from hdsrt.formats.codebook_file import VERSION_KEY
 from hdsrt.formats.containers import Container
 from hdsrt.formats.containers.values import scalar_in
 from hdsrt.formats.element_columns import phasors

@@ -12,7 +12,8 @@ import numpy as np
 from hdsrt.errors import InputError
 from hdsrt.formats.atomic import created
 from hdsrt.formats.beam_array import AXES, Unit, codebook_from_array
-from hdsrt.formats.capture import CodebookFile, codebook_in, read_codebook
+from hdsrt.formats.capture import CodebookFile, read_codebook
+from hdsrt.formats.codebook_file import codebook_in
 from hdsrt.formats.containers import open_container, reading
 from hdsrt.formats.element_columns import (
     PHASES,

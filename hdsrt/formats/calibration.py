@@ -1,9 +1,8 @@
-"""Files that say how the hardware differs from its codebook: chain gains and element gains."""
+"""The file of chain gains that ``hdsrt calibrate`` writes."""
 
 import json
-import math
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Literal
@@ -12,27 +11,14 @@ import numpy as np
 from pydantic import AwareDatetime, Field
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.methods import MAX_MISFIT, UnknownPhase
 from hdsrt.formats.atomic import created
-from hdsrt.formats.containers import open_container, reading
-from hdsrt.formats.containers.values import scalar_in
+from hdsrt.formats.containers import reading
+from hdsrt.formats.corrections import Corrections
 from hdsrt.formats.documents import Document, Version1, parse_document
-from hdsrt.formats.element_columns import (
-    VALUE_COLUMNS,
-    complex_column,
-    element_lengths,
-    element_numbers,
-    state_column,
-)
-from hdsrt.formats.tables import read_table
 from hdsrt.formats.text import read_text
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.chain_response import ChainResponse
-from hdsrt.model.directions import FieldOfView
-from hdsrt.model.geometry import Panel
-from hdsrt.model.layout import Layout, check_angle_error
-from hdsrt.model.manifold import Manifold
-from hdsrt.model.wiring import Wiring
+from hdsrt.model.layout import Layout
 
 # Cables and mixers drift with the room's temperature, which goes round in a day.
 STALE_AFTER_S = 24 * 3600
@@ -40,53 +26,6 @@ WHEN_STALE = (
     "Chain phases hold only until the radio is restarted, retuned or recabled; then calibrate "
     "again, or let the estimator learn them with unknown_phase = chain."
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Corrections:
-    """What an estimator must know of the hardware beyond its codebook.
-
-    Attributes:
-        chain_gains: (chains,), complex, by which each chain multiplies its output.
-        element_gains: (elements,), complex, by which each antenna multiplies its signal.
-        field_of_view, unknown_phase, max_misfit, near_field, mirrored: as ``Estimator`` takes them.
-        chain_response: (chains, subcarriers), what each chain does over a band beyond its gain.
-        angle_error_deg: as a ``Layout`` takes it.
-        wiring: how to read the codebook. The gains are those of the array that results.
-    """
-
-    chain_gains: Complexes | None = None
-    element_gains: Complexes | None = None
-    field_of_view: FieldOfView | None = None
-    unknown_phase: UnknownPhase | None = None
-    max_misfit: float = MAX_MISFIT
-    chain_response: Complexes | None = field(default=None, kw_only=True)
-    angle_error_deg: float = field(default=0.0, kw_only=True)
-    near_field: bool = field(default=False, kw_only=True)
-    mirrored: tuple[int, ...] = field(default=(), kw_only=True)
-    wiring: Wiring = field(default_factory=Wiring, kw_only=True)
-
-    def with_elements(self, path: Path, panel: Manifold) -> "Corrections":
-        """With the element gains of a file, and the angle error that it carries added."""
-        gains, error_deg = _read_elements(path, panel)
-        error_deg = math.hypot(error_deg, self.angle_error_deg)
-        return replace(self, element_gains=gains, angle_error_deg=error_deg)
-
-    def apply(self, layout: Layout) -> Layout:
-        """The layout whose codebook is the one that the hardware really applies."""
-        if self.wiring.changes:
-            layout = replace(layout, codebook=self.wiring.apply(layout.codebook))
-        if self.angle_error_deg:
-            layout = replace(layout, angle_error_deg=self.angle_error_deg)
-        if self.chain_response is not None:
-            layout = replace(layout, chain_response=self.chain_response)
-        if self.chain_gains is None and self.element_gains is None:
-            return layout
-        codebook = layout.codebook.with_gains(
-            element=1.0 if self.element_gains is None else self.element_gains,
-            chain=1.0 if self.chain_gains is None else self.chain_gains,
-        )
-        return replace(layout, codebook=codebook)
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,64 +167,3 @@ def read_calibration(path: Path | str, chains: int | None = None) -> Calibration
 
 def _complex(gain_db: Reals, phase_deg: Reals) -> Complexes:
     return np.asarray(10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg)), dtype=complex)
-
-
-def read_element_gains(path: Path | str, panel: Manifold) -> Complexes:
-    """Each antenna's complex gain, (elements,), 0 for a dead one; from CSV, .npy, .npz or .mat."""
-    return _read_elements(Path(path), panel)[0]
-
-
-def _read_elements(path: Path, panel: Manifold) -> tuple[Complexes, float]:
-    """The gains, and the angle error that they leave where the file states it."""
-    binary = path.suffix.lower() in (".npy", ".npz", ".mat")
-    gains, error_deg = (_gains_in_array if binary else _gains_in_table)(path, panel)
-    with reading(path):
-        check_angle_error(error_deg)
-    if not (np.abs(gains) < 1e6).all():
-        element = np.flatnonzero(~(np.abs(gains) < 1e6))[0]
-        raise InputError(f"{path}: the gain of element {element} is NaN, or above 120 dB")
-    if not gains.any():
-        raise InputError(f"{path}: every element is dead")
-    return gains, error_deg
-
-
-def _gains_in_array(path: Path, panel: Manifold) -> tuple[Complexes, float]:
-    with reading(path), open_container(path) as container:
-        names = container.names
-        if "element_gains" not in names and len(names) != 1:
-            raise InputError(f"missing key 'element_gains'; the file holds {names[:20]}")
-        array = container.array("element_gains" if "element_gains" in names else names[0])
-        count = panel.elements
-        rows = (panel.nz, panel.nx) if isinstance(panel, Panel) else None
-        if array.shape not in ((count,), (count, 1), (1, count), rows):
-            raise InputError(
-                f"element gains have shape {array.shape}, expected ({count},)"
-                + (f" or (nz, nx) = {rows}" if rows else "")
-            )
-        gains = array.read(np.complex128).ravel()
-        if not gains.imag.any() and (gains.real < 0).any():
-            raise InputError(
-                "real gains below zero are ambiguous: they may be decibels or phases. Save complex "
-                "gains, or a CSV table with gain_db and phase_deg"
-            )
-        return gains, scalar_in(container, "angle_error_deg") or 0.0
-
-
-def _gains_in_table(path: Path, panel: Manifold) -> tuple[Complexes, float]:
-    """Elements that the table does not list are sound."""
-    table = read_table(path, ["element"], ["ix", "iz"], ["dead", "angle_error_deg", *VALUE_COLUMNS])
-    # Counting from 1 shows only where the table lists every element.
-    origins = {
-        name: int(len(table) == panel.elements and table.integers(name).min() == 1)
-        for name in element_lengths(table, panel)
-    }
-    elements = element_numbers(table, panel, origins)
-    table.require_distinct(elements, "element")
-    dead = state_column(table, "dead", absent=False)
-    values = complex_column(table, unused=dead)
-    if values is None and "dead" not in table:
-        raise InputError(f"{path} has none of the columns gain_db, phase_deg, real, imag and dead")
-    gains = np.ones(panel.elements, dtype=np.complex128)
-    gains[elements] = np.where(dead, 0, 1 if values is None else values)
-    has_error = "angle_error_deg" in table
-    return gains, float(table.numbers("angle_error_deg", {"": 0.0}).max()) if has_error else 0.0

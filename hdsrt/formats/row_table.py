@@ -7,7 +7,7 @@ import numpy as np
 from hdsrt.control.proposal import OPEN
 from hdsrt.control.table import RowTable
 from hdsrt.errors import InputError
-from hdsrt.formats.capture import write_arrays
+from hdsrt.formats.codebook_file import write_arrays
 from hdsrt.formats.containers import open_container, reading
 from hdsrt.formats.containers.values import scalar_in
 from hdsrt.formats.limits import MOST_TABLE_CELLS

@@ -9,7 +9,7 @@ import numpy as np
 
 from hdsrt.driver.interface import Slot
 from hdsrt.errors import InputError, warn
-from hdsrt.formats.calibration import Corrections
+from hdsrt.formats.corrections import Corrections
 from hdsrt.model.arrays import Reals
 from hdsrt.model.layout import Layout
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hdsrt.formats.calibration import read_element_gains
+from hdsrt.formats.element_gains import read_element_gains
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.geometry import Panel
 from tests.support.captures import angles_in, estimated, hdsrt, save

@@ -9,8 +9,9 @@ import pytest
 from hdsrt.driver.interface import Slot
 from hdsrt.errors import InputError
 from hdsrt.estimation.estimator import Estimator
-from hdsrt.formats.calibration import Corrections, read_calibration, write_calibration
+from hdsrt.formats.calibration import read_calibration, write_calibration
 from hdsrt.formats.capture import open_capture
+from hdsrt.formats.corrections import Corrections
 from hdsrt.formats.recording import Recorder
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.geometry import Panel

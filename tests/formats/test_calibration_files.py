@@ -6,12 +6,8 @@ import pytest
 import scipy.io
 
 from hdsrt.errors import InputError
-from hdsrt.formats.calibration import (
-    Calibration,
-    read_calibration,
-    read_element_gains,
-    write_calibration,
-)
+from hdsrt.formats.calibration import Calibration, read_calibration, write_calibration
+from hdsrt.formats.element_gains import read_element_gains
 from hdsrt.model.geometry import Panel
 
 PANEL = Panel(3, 2)

@@ -10,8 +10,9 @@ import pytest
 from hdsrt.config import parse_config
 from hdsrt.errors import InputError, InputWarning
 from hdsrt.formats.beam_table import read_beam_table, write_beam_table
-from hdsrt.formats.calibration import read_calibration, read_element_gains
+from hdsrt.formats.calibration import read_calibration
 from hdsrt.formats.capture import open_capture
+from hdsrt.formats.element_gains import read_element_gains
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from hdsrt.formats.beam_table import read_beam_table
-from hdsrt.formats.calibration import read_calibration, read_element_gains
+from hdsrt.formats.calibration import read_calibration
 from hdsrt.formats.capture import open_capture, read_codebook
+from hdsrt.formats.element_gains import read_element_gains
 from hdsrt.model.geometry import Panel
 from tests.support.captures import angles_in, estimated
 from tests.support.needs import ROOT

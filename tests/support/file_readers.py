@@ -12,8 +12,9 @@ import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.formats.beam_table import read_beam_table
-from hdsrt.formats.calibration import read_calibration, read_element_gains
+from hdsrt.formats.calibration import read_calibration
 from hdsrt.formats.capture import open_capture
+from hdsrt.formats.element_gains import read_element_gains
 from hdsrt.formats.recording.raw import RawRecording
 from hdsrt.model.geometry import Panel
 from tests.support.captures import WRITERS, save

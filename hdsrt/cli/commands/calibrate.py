@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from hdsrt.config import Config
     from hdsrt.driver.interface import Slot
     from hdsrt.estimation.calibration.elements.sweep import ElementFit
-    from hdsrt.formats.calibration import Calibration, Corrections
+    from hdsrt.formats.calibration import Calibration
+    from hdsrt.formats.corrections import Corrections
     from hdsrt.model.layout import Layout
 
 # Slots that count from time zero say nothing of when they were taken.
@@ -135,7 +136,9 @@ def _chains(
     from hdsrt.config import load_config
     from hdsrt.driver.runs import slots_with_runs
     from hdsrt.formats.atomic import check_writable
-    from hdsrt.formats.calibration import Corrections, read_element_gains, write_calibration
+    from hdsrt.formats.calibration import write_calibration
+    from hdsrt.formats.corrections import Corrections
+    from hdsrt.formats.element_gains import read_element_gains
     from hdsrt.process.logs import configure_logs
     from hdsrt.radio.gain_measurement import measure_calibration, unmirrored_slots
 
@@ -181,7 +184,7 @@ def _chains(
 
 def _known(layout: "Layout", stated: "Config | Corrections", flags: WiringFlags) -> "Corrections":
     """The wiring and the mirrored chains alone: a config's calibration may not exist yet."""
-    from hdsrt.formats.calibration import Corrections
+    from hdsrt.formats.corrections import Corrections
 
     mirrored = stated.mirrored if isinstance(stated, Corrections) else stated.mirrored_chains()
     return flags.over(Corrections(mirrored=mirrored, wiring=stated.wiring), layout.codebook.chains)

@@ -43,7 +43,7 @@ def command(
     from hdsrt.cli.example import example_capture
     from hdsrt.config import parse_config
     from hdsrt.formats.atomic import check_writable, created
-    from hdsrt.formats.capture import write_arrays
+    from hdsrt.formats.codebook_file import write_arrays
 
     files = templates.files_of(template)
     if folder.exists() and not folder.is_dir():

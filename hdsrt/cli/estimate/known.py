@@ -7,8 +7,8 @@ from typing import Any
 from hdsrt.batch.mistakes import DirectionCheck, Finding, Sighting, mends
 from hdsrt.batch.offline import Settings
 from hdsrt.estimation.remedies import advise
-from hdsrt.formats.calibration import Corrections
 from hdsrt.formats.capture import Capture
+from hdsrt.formats.corrections import Corrections
 
 _CAUSES = {
     "mirrored": "the samples are conjugated",

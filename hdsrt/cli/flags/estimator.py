@@ -12,8 +12,8 @@ from hdsrt.cli.flags.wiring import WiringFlags
 if TYPE_CHECKING:
     from hdsrt.batch.offline import Settings
     from hdsrt.config import Config
-    from hdsrt.formats.calibration import Corrections
     from hdsrt.formats.capture import Capture
+    from hdsrt.formats.corrections import Corrections
     from hdsrt.model.layout import Layout
 
 # Tracking is not among them: a file's slots are independent unless --track says otherwise.
@@ -65,7 +65,7 @@ class EstimatorFlags:
         self, capture: "Capture", config: "Config | None", wiring: WiringFlags, context: Context
     ) -> "Settings":
         from hdsrt.batch.offline import Settings
-        from hdsrt.formats.calibration import Corrections
+        from hdsrt.formats.corrections import Corrections
 
         stored = Corrections() if self.uncorrected else capture.corrections
         chosen = {name: getattr(self, name) for name in _ALSO_IN_A_CONFIG}

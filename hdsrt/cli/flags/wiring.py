@@ -8,7 +8,7 @@ from typer import Option
 from hdsrt.cli.flags import given
 
 if TYPE_CHECKING:
-    from hdsrt.formats.calibration import Corrections
+    from hdsrt.formats.corrections import Corrections
 
 
 @dataclass(frozen=True)

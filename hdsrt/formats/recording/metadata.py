@@ -19,8 +19,8 @@ from hdsrt.estimation.methods import MAX_MISFIT, UnknownPhase
 from hdsrt.formats import limits
 from hdsrt.formats.array_keys import array_keys
 from hdsrt.formats.array_parts import ArrayParts
-from hdsrt.formats.calibration import Corrections
 from hdsrt.formats.containers.base import Numbers
+from hdsrt.formats.corrections import Corrections
 from hdsrt.formats.documents import Document, parse_document, whole_number
 from hdsrt.formats.recording.beams import StoredProposal
 from hdsrt.model.arrays import Complexes

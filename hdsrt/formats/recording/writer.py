@@ -18,7 +18,7 @@ from hdsrt.driver.interface import Slot
 from hdsrt.errors import InputError
 from hdsrt.estimation.results import MOST_SOURCES
 from hdsrt.formats.atomic import check_writable, created
-from hdsrt.formats.calibration import Corrections
+from hdsrt.formats.corrections import Corrections
 from hdsrt.formats.limits import MOST_METADATA_BYTES
 from hdsrt.formats.locks import lock, locked_folder
 from hdsrt.formats.recording.beams import StoredProposal

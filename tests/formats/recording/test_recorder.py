@@ -9,8 +9,8 @@ import sigmf
 
 from hdsrt.driver.interface import Slot
 from hdsrt.errors import InputError
-from hdsrt.formats.calibration import Corrections
 from hdsrt.formats.capture import open_capture
+from hdsrt.formats.corrections import Corrections
 from hdsrt.formats.recording import Recorder
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.directions import FieldOfView
