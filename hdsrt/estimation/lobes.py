@@ -33,7 +33,7 @@ class LobeTest:
 
     def __init__(self, manifold: Manifold, grid: Grid, engine: Engine, snapshots: int) -> None:
         self._grid, self._engine, self._snapshots = grid, engine, snapshots
-        self._parameters = manifold.parameters
+        self._manifold = manifold
         weights = grid.weight[grid.weight > 0]
         # A cell's weight is one over its gain, and only the searching rows hear a typical cell.
         self._best_weight, self._typical_weight = float(weights.min()), float(np.median(weights))
@@ -91,11 +91,4 @@ class LobeTest:
                 yield higher[-1]
 
     def _is_apart(self, theta: Theta, others: list[Theta]) -> bool:
-        return all(
-            sum(
-                (math.remainder(own - its, parameter.period) / parameter.resolution) ** 2
-                for own, its, parameter in zip(theta, other, self._parameters, strict=True)
-            )
-            > _OTHER_LOBE**2
-            for other in others
-        )
+        return not any(self._manifold.are_near(theta, other, _OTHER_LOBE) for other in others)

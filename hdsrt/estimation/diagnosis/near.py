@@ -1,13 +1,13 @@
 """A source in the near field, whose curved wavefront passes for a cluster of plane waves."""
 
 import itertools
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from hdsrt.estimation.diagnosis.clusters import GHOST_REACH, mean_about, starting_curvatures
 from hdsrt.estimation.diagnosis.fault import Rival
 from hdsrt.estimation.engine import Observation
 from hdsrt.estimation.fitting import Explanation, Fitter
@@ -19,13 +19,10 @@ from hdsrt.model.manifold import PointArray, Theta
 from hdsrt.model.near_field import SPEED_OF_LIGHT_M_S
 from hdsrt.model.path import Path
 
-# Curvature puts ghosts within two resolutions of the source, and the nearest source that is sought
-# spreads them over about twice that.
-_NEIGHBOURS, _CLUSTER = 2.5, 4.5
+# The nearest source that is sought spreads its ghosts over this many resolutions.
+_CLUSTER = 4.5
 # A ghost carries its source's signal. At the edge of detection, noise makes up half of it.
 _SAME_SIGNAL = 0.3
-# The curvatures from which a cluster's best start is chosen, as shares of the searched span.
-_CURVATURES = np.linspace(0, 1.25, 6)
 _STEPS = 8
 # Ghosts may have filled the model, and left no room for this many weaker sources.
 _DISPLACED = 3
@@ -82,9 +79,9 @@ class NearFieldFault:
         """Every source's centre if any has a ghost beside it, and otherwise nothing."""
         fit, manifold = explanation.fit, self.array
         pairs = itertools.combinations(fit.thetas, 2)
-        if not any(manifold.are_near(*pair, _NEIGHBOURS) for pair in pairs):
+        if not any(manifold.are_near(*pair, GHOST_REACH) for pair in pairs):
             return []
-        thetas, periods = np.array(fit.thetas), np.array(self.fitter.space.periods)
+        thetas = np.array(fit.thetas)
         signals = path_signals(self.fitter.codebook, observation, fit)
         signals /= np.linalg.norm(signals, axis=1, keepdims=True)
         shares_signal = np.abs(signals @ signals.conj().T) ** 2 > _SAME_SIGNAL
@@ -94,16 +91,16 @@ class NearFieldFault:
             if is_free[first]:
                 is_close = manifold.resolutions_apart(thetas, thetas[first]) < _CLUSTER
                 members = is_free & is_close & shares_signal[first]
-                offsets = np.vectorize(math.remainder)(thetas[members] - thetas[first], periods)
-                centres.append(thetas[first] + np.average(offsets, 0, strength[members]))
+                centre = mean_about(manifold, thetas[first], thetas[members], strength[members])
+                centres.append(centre.tolist())
                 is_free &= ~members
-        return [centre.tolist() for centre in centres] if len(centres) < len(thetas) else []
+        return centres if len(centres) < len(thetas) else []
 
     def _curved(self, observation: Observation, direction: Theta) -> Theta:
         """The direction as it is reported, with the curvature that gathers most of the slot."""
         codebook, whiten = self._near.codebook, observation.whitening.apply
         unfolded = self.array.unfolded(np.array([direction]), self.options.field_of_view)
-        curvatures = _CURVATURES * codebook.panel.parameters[2].span
+        curvatures = starting_curvatures(codebook.panel)
         thetas: Reals = np.column_stack([unfolded.repeat(len(curvatures), axis=0), curvatures])
         response = whiten(codebook.response_at(thetas))
         gathered = np.linalg.norm(response.conj().T @ whiten(live_rows(observation)), axis=1)

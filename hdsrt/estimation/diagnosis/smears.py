@@ -6,20 +6,19 @@ as well once each column may have any frequency. True neighbours differ by a com
 column, of which a frequency, being real, matches only half.
 """
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from hdsrt.estimation.diagnosis.clusters import centre_of, rows_of
 from hdsrt.estimation.engine import RIDGE, PathFit
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.band import Band
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.directions import FieldOfView
-from hdsrt.model.manifold import Manifold
 from hdsrt.model.squint import node_count, response_over
 from hdsrt.model.whitening import Whitening
 
@@ -37,28 +36,6 @@ _SCAN, _STEPS = 8, 4
 _LONGEST_STEP = 0.1
 # A move of the path whose curvature is below this share of the highest is left out as unseen.
 _UNSEEN = 1e-3
-
-
-def rows_of(manifold: Manifold, paths: Sequence[PathFit], beams: float) -> Iterator[list[PathFit]]:
-    """Chains of paths this near each other, each led by its strongest, the strongest first."""
-    size, left = len(manifold.parameters), sorted(paths, key=lambda path: -path.energy)
-    while left:
-        row = [left.pop(0)]
-        for member in row:
-            thetas = np.reshape([path.theta[:size] for path in left], (-1, size))
-            is_near = manifold.resolutions_apart(thetas, member.theta[:size]) < beams
-            row += itertools.compress(left, is_near)
-            left = list(itertools.compress(left, ~is_near))
-        yield row
-
-
-def centre_of(manifold: Manifold, row: Sequence[PathFit]) -> Reals:
-    """The manifold's parameters at a row's centre of energy."""
-    periods = [parameter.period for parameter in manifold.parameters]
-    thetas = np.array([path.theta[: len(periods)] for path in row])
-    apart = np.vectorize(math.remainder)(thetas - thetas[0], periods)
-    centre: Reals = thetas[0] + np.average(apart, 0, [path.energy for path in row])
-    return centre
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hdsrt.estimation.diagnosis.clusters import rows_of
 from hdsrt.estimation.diagnosis.fault import Rival
-from hdsrt.estimation.diagnosis.smears import REACH, Smears, rows_of
+from hdsrt.estimation.diagnosis.smears import REACH, Smears
 from hdsrt.estimation.engine import Observation
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.results import Hint

@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from hdsrt.estimation.diagnosis.smears import LEAST_COLUMNS, Smears, centre_of, rows_of
+from hdsrt.estimation.diagnosis.clusters import GHOST_REACH, centre_of, rows_of, starting_curvatures
+from hdsrt.estimation.diagnosis.smears import LEAST_COLUMNS, Smears
 from hdsrt.estimation.diagnosis.verdicts import Verdict
 from hdsrt.estimation.engine import Fit, Observation, PathFit
 from hdsrt.estimation.fitting import Explanation
@@ -21,10 +22,6 @@ from hdsrt.model.manifold import PointArray, Theta
 
 Explain = Callable[[Observation], Explanation | None]
 
-# Curvature puts a source's ghosts within this many beam widths of each other.
-_NEIGHBOURS = 2.5
-# The curvatures from which a source's best start is chosen, as shares of the searched span.
-_CURVATURES = np.linspace(0, 1.25, 6)
 _STEPS = 8
 # With fewer rows for each source, a free curvature fits part of any fault.
 _ROWS_PER_SOURCE = 8
@@ -65,7 +62,7 @@ class BandReviewer:
     def _has_neighbours(self, fit: Fit) -> bool:
         across, up = self._widths
         return any(
-            math.hypot((a[0] - b[0]) / across, (a[1] - b[1]) / up) < _NEIGHBOURS
+            math.hypot((a[0] - b[0]) / across, (a[1] - b[1]) / up) < GHOST_REACH
             for a, b in itertools.combinations(fit.thetas, 2)
         )
 
@@ -126,7 +123,7 @@ class BandReviewer:
         """Clusters of neighbours with one spectrum, each led by its strongest path."""
         are_same, index = share_spectrum(fit), {id(path): k for k, path in enumerate(fit.paths)}
         sources: list[list[PathFit]] = []
-        for row in rows_of(self._fitter.codebook.panel, fit.paths, _NEIGHBOURS):
+        for row in rows_of(self._fitter.codebook.panel, fit.paths, GHOST_REACH):
             while row:
                 is_same = [are_same[index[id(row[0])], index[id(path)]] for path in row[1:]]
                 sources.append([row[0], *itertools.compress(row[1:], is_same)])
@@ -137,8 +134,8 @@ class BandReviewer:
         """A source's centre, with the curvature that explains most."""
         direction = centre_of(self._fitter.codebook.panel, source).tolist()
         delay = math.nan if any(map(is_free, source)) else source[0].theta[-1]
-        span = self._near.manifold.parameters[2].span
-        starts = ([*direction, curvature, delay] for curvature in _CURVATURES * span)
+        curvatures = starting_curvatures(self._near.manifold)
+        starts = ([*direction, curvature, delay] for curvature in curvatures)
         fits = (self._near.refine(observation, [start], 0, fit.phases) for start in starts)
         return min(fits, key=lambda each: each.residual).thetas[0]
 
