@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from hdsrt.bench.band_cases import BandCase
 from hdsrt.bench.cases import Case
 from hdsrt.bench.yardstick import eigh_us
 from hdsrt.model.arrays import Complexes, Reals
@@ -15,7 +16,7 @@ from hdsrt.model.layout import Layout
 _BATCH = 100
 
 
-def random_slots(case: Case, layout: Layout, count: int) -> Iterator[Complexes]:
+def random_slots(case: Case | BandCase, layout: Layout, count: int) -> Iterator[Complexes]:
     """The same ``count`` slots at every call."""
     return (samples for _, samples in case.slots(layout, count, np.random.default_rng(0)))
 
@@ -46,6 +47,10 @@ def over_eigh(work: Callable[[Complexes], object], slots: Iterable[Complexes]) -
         unit_us = eigh_us(9)
         ratios.append(times_us(work, batch) / unit_us)
     return np.concatenate(ratios)
+
+
+def median_over_eigh(work: Callable[[Complexes], object], slots: Iterable[Complexes]) -> float:
+    return float(np.median(over_eigh(work, slots)))
 
 
 def median_us(work: Callable[[Complexes], object], slots: Iterable[Complexes]) -> float:

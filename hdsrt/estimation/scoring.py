@@ -49,7 +49,11 @@ def score(errors: Reals, bounds_deg: Reals) -> Score:
     missed = float(np.mean(~seen.any(axis=-1)))
     if not seen.any():
         return Score(missed, np.nan, np.nan)
-    return Score(missed, _rms(errors[seen] / bounds_deg[seen]), _rms(errors[seen]))
+    return Score(missed, rms(errors[seen] / bounds_deg[seen]), rms(errors[seen]))
+
+
+def rms(values: Reals) -> float:
+    return float(np.sqrt(np.mean(values**2)))
 
 
 def _wrapped(difference_deg: Reals) -> Reals:
@@ -60,7 +64,3 @@ def _wrapped(difference_deg: Reals) -> Reals:
 def _distance_deg(difference_deg: Reals) -> Reals:
     distance_deg: Reals = np.sqrt(np.nansum(difference_deg**2, axis=-1))
     return distance_deg
-
-
-def _rms(values: Reals) -> float:
-    return float(np.sqrt(np.mean(values**2)))

@@ -7,9 +7,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hdsrt.bench.cases import Case, error_over_reported, percent, run_case, score_trials
-from hdsrt.bench.timing import over_eigh, random_slots
+from hdsrt.bench.timing import median_over_eigh, random_slots
 from hdsrt.estimation.estimator import Estimator
-from hdsrt.estimation.scoring import angles_of, errors_deg, score
+from hdsrt.estimation.scoring import angles_of, errors_deg, rms, score
 from hdsrt.formats.array_files import read_pattern
 from hdsrt.formats.capture import open_capture
 from hdsrt.model.architectures import generate_codebook
@@ -100,7 +100,7 @@ def ace(file: Path, every: int = 1) -> dict[str, float]:
         "ace_ok_percent": 100 * float(is_ok.mean()),
         "ace_ok_beyond_10_deg_percent": 100 * float(np.mean(is_ok & (off_deg > 10))),
         "ace_ok_with_a_ghost_percent": 100 * float(np.mean(is_ok & has_ghost)),
-        "ace_error_over_reported": float(np.sqrt(np.mean(ratios**2))),
+        "ace_error_over_reported": rms(ratios),
     }
 
 
@@ -144,8 +144,8 @@ def _speeds(quick: bool) -> dict[str, float]:
             ("tracking", True, stream),
             ("from_nothing", False, random_slots(case, layout, slots)),
         ):
-            ratios = over_eigh(Estimator(layout, track=track).estimate, samples)
-            figures[f"{name}_{kind}_over_eigh"] = float(np.median(ratios))
+            estimator = Estimator(layout, track=track)
+            figures[f"{name}_{kind}_over_eigh"] = median_over_eigh(estimator.estimate, samples)
     return figures
 
 

@@ -8,11 +8,11 @@ from threadpoolctl import threadpool_limits
 
 from hdsrt.bench.cases import SCENES_PER_CODEBOOK, Trial, percent
 from hdsrt.bench.replay import run_replay
-from hdsrt.bench.timing import over_eigh
+from hdsrt.bench.timing import median_over_eigh
 from hdsrt.estimation.estimator import Estimator
-from hdsrt.estimation.scoring import angles_of, match
+from hdsrt.estimation.scoring import angles_of, match, rms
 from hdsrt.model.architectures import REFERENCE_PANEL, generate_codebook
-from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.arrays import Complexes
 from hdsrt.model.bounds import hybrid_bound
 from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
@@ -82,10 +82,10 @@ def score(trials: list[Trial]) -> dict[str, float]:
     return {
         "missed_percent": 100 - 100 * len(errors) / sum(len(t.scene.signal) for t in trials),
         "ghost_percent": percent(trials, lambda trial: trial.ghosts),
-        "angle_ratio_to_bound": _rms(over_bound[:, :2]),
-        "curvature_ratio_to_bound": _rms(over_bound[:, 2]),
-        "angle_error_over_reported": _rms(over_reported[:, :2]),
-        "curvature_error_over_reported": _rms(over_reported[:, 2]),
+        "angle_ratio_to_bound": rms(over_bound[:, :2]),
+        "curvature_ratio_to_bound": rms(over_bound[:, 2]),
+        "angle_error_over_reported": rms(over_reported[:, :2]),
+        "curvature_error_over_reported": rms(over_reported[:, 2]),
         "with_a_range_percent": 100 * float(np.mean(ranged)),
     }
 
@@ -122,10 +122,5 @@ def _speed(slots: int) -> dict[str, float]:
     with threadpool_limits(1):
         for name, stream in streams.items():
             estimator = Estimator(layout, near_field=True, track=name == "tracking")
-            ratios = over_eigh(estimator.estimate, stream)
-            figures[f"{name}_median_over_eigh"] = float(np.median(ratios))
+            figures[f"{name}_median_over_eigh"] = median_over_eigh(estimator.estimate, stream)
     return figures
-
-
-def _rms(values: Reals) -> float:
-    return float(np.sqrt(np.mean(values**2)))

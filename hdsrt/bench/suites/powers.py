@@ -10,7 +10,7 @@ import numpy as np
 from hdsrt.bench.cases import SCENES_PER_CODEBOOK, Trial, percent
 from hdsrt.bench.yardstick import eigh_us
 from hdsrt.estimation.estimator import Estimator
-from hdsrt.estimation.scoring import angles_of, errors_deg, score
+from hdsrt.estimation.scoring import angles_of, errors_deg, rms, score
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel
@@ -103,7 +103,7 @@ def _figures(trials: list[Trial]) -> dict[str, float]:
         "ok_percent": 100 * len(trusted) / len(trials),
         "wrong_and_ok_percent": 100 * sum(map(_is_wrong, trusted)) / len(trials),
         "median_deg": float(np.median(np.hypot(*off_deg.T))),
-        "error_over_reported": float(np.sqrt(np.mean((off_deg / reported_deg) ** 2))),
+        "error_over_reported": rms(off_deg / reported_deg),
     }
 
 

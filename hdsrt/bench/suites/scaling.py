@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hdsrt.bench.cases import Case
-from hdsrt.bench.timing import over_eigh, random_slots
+from hdsrt.bench.timing import median_over_eigh, random_slots
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.formats.pictures import new_picture, save_png
 from hdsrt.model.geometry import Panel
@@ -58,4 +58,4 @@ def _name(side: int, chains: int, pilots: int) -> str:
 def _median_over_eigh(case: Case, slots: int) -> float:
     layout = case.layout()
     estimator = Estimator(layout, paths=case.paths)
-    return float(np.median(over_eigh(estimator.estimate, random_slots(case, layout, slots))))
+    return median_over_eigh(estimator.estimate, random_slots(case, layout, slots))

@@ -22,7 +22,7 @@ from hdsrt.estimation.estimator import Estimator
 from hdsrt.estimation.fitting import Fitter
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.report import report
-from hdsrt.estimation.scoring import match
+from hdsrt.estimation.scoring import match, rms
 from hdsrt.model.arrays import Complexes, Reals, phasors
 from hdsrt.model.layout import Layout
 from hdsrt.simulation.impairments import PERFECT
@@ -146,7 +146,7 @@ def _peers(layout: Layout, slots: int) -> dict[str, float]:
             true, own = match(scene.angles_deg, found_deg := peer(samples))
             errors_deg += list(found_deg[own] - scene.angles_deg[true])
         figures[f"{name}_found_percent"] = 100 * len(errors_deg) / (CASE.paths * len(scenes))
-        figures[f"{name}_rmse_deg"] = float(np.sqrt(np.mean(np.square(errors_deg))))
+        figures[f"{name}_rmse_deg"] = rms(np.array(errors_deg))
     return figures
 
 

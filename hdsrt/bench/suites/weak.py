@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 from hdsrt.bench.cases import Case, percent, run_case, score_trials
 from hdsrt.bench.timing import over_eigh
 from hdsrt.estimation.estimator import Estimator
-from hdsrt.estimation.scoring import MISS_DEG, angles_of
+from hdsrt.estimation.scoring import MISS_DEG, angles_of, rms
 from hdsrt.model.layout import Layout
 from hdsrt.simulation.motion import Blockage, MovingPath, MovingPaths
 from hdsrt.simulation.scenes import random_angles
@@ -60,7 +60,7 @@ def follow(snr_db: float, slots: int, streams: int) -> dict[str, float]:
         "tracked_percent": 100 * float(np.mean(nearest_deg < MAIN_LOBE_DEG)),
         "within_1_deg_percent": 100 * float(np.mean(nearest_deg < MISS_DEG)),
         "ids_per_stream": ids / streams,
-        "error_over_reported": float(np.sqrt(np.mean(np.square(ratios)))) if ratios else np.nan,
+        "error_over_reported": rms(np.array(ratios)) if ratios else np.nan,
     }
 
 

@@ -1,17 +1,14 @@
 """What a band costs: in eighs, against the number of subcarriers, and live from a replay."""
 
 import tracemalloc
-from collections.abc import Iterator
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hdsrt.bench.band_cases import BandCase
 from hdsrt.bench.replay import run_replay
 from hdsrt.bench.suites.wideband import LOOSE_PILOTS, RIPPLE
-from hdsrt.bench.timing import over_eigh
+from hdsrt.bench.timing import median_over_eigh, random_slots
 from hdsrt.estimation.estimator import Estimator
-from hdsrt.model.arrays import Complexes
 from hdsrt.simulation.motion import MovingPaths
 from hdsrt.simulation.stream import Simulation
 
@@ -44,13 +41,9 @@ def run(quick: bool) -> dict[str, float]:
     }
 
 
-def _samples(case: BandCase, slots: int) -> Iterator[Complexes]:
-    return (samples for _, samples in case.slots(case.layout(), slots, np.random.default_rng(0)))
-
-
 def _from_nothing(case: BandCase, slots: int) -> float:
-    estimator = case.estimator(case.layout())
-    return float(np.median(over_eigh(estimator.estimate, _samples(case, slots))))
+    layout = case.layout()
+    return median_over_eigh(case.estimator(layout).estimate, random_slots(case, layout, slots))
 
 
 def _tracking(case: BandCase, slots: int) -> float:
@@ -58,12 +51,12 @@ def _tracking(case: BandCase, slots: int) -> float:
     layout = case.layout()
     simulation = Simulation(layout, MovingPaths(), case.impairments)
     estimator = case.estimator(layout, track=True)
-    return float(np.median(over_eigh(estimator.estimate, map(simulation.observe, range(slots)))))
+    return median_over_eigh(estimator.estimate, map(simulation.observe, range(slots)))
 
 
 def _peak_bytes(case: BandCase) -> int:
     """All that building an estimator and one slot allocate."""
-    layout, samples = case.layout(), next(_samples(case, 1))
+    layout, samples = case.layout(), next(random_slots(case, case.layout(), 1))
     tracemalloc.start()
     try:
         Estimator(layout).estimate(samples)
