@@ -110,10 +110,12 @@ def run_case(case: Case, scenes: int, seed: int = 0, **options: Any) -> list[Tri
     return trials
 
 
-def score_trials(trials: list[Trial]) -> Score:
-    """Missed paths, and the ratio to the bound for known phases."""
+def score_trials(
+    trials: list[Trial], bound_deg: Callable[[Codebook, Scene], Reals] = hybrid_bound_deg
+) -> Score:
+    """Missed paths, and the ratio to a bound: by default, that for known phases."""
     errors = [errors_deg(each.scene.angles_deg, each.trusted_paths) for each in trials]
-    bounds = [hybrid_bound_deg(each.codebook, each.scene) for each in trials]
+    bounds = [bound_deg(each.codebook, each.scene) for each in trials]
     return score(np.concatenate(errors), np.concatenate(bounds))
 
 

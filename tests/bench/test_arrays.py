@@ -1,3 +1,4 @@
+from hdsrt.bench.cases import Case, run_case
 from hdsrt.bench.suites import arrays
 from tests.support.needs import outside_data
 
@@ -20,3 +21,10 @@ def test_measured_patterns_at_60_ghz():
 
 def test_the_brightest_sources_of_a_radio_sky():
     assert max(arrays.lofar(outside_data("lofar_irregular.npz")).values()) <= 1
+
+
+def test_a_poor_fit_is_a_miss_under_chain_noise_too(monkeypatch):
+    trials = run_case(Case(), 2)
+    trials[0].estimate.status = "poor_fit"
+    monkeypatch.setattr(arrays, "run_case", lambda case, scenes: trials)
+    assert arrays._chain_noise(2)["chain_noise_missed_percent"] == 50

@@ -1,6 +1,7 @@
 """Arrays that are no uniform panel: tiles, circles, 3-D, measured patterns and noisy chains."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from hdsrt.bench.cases import Case, error_over_reported, percent, run_case, score_trials
 from hdsrt.bench.timing import median_over_eigh, random_slots
 from hdsrt.estimation.estimator import Estimator
-from hdsrt.estimation.scoring import angles_of, errors_deg, rms, score
+from hdsrt.estimation.scoring import angles_of, rms
 from hdsrt.formats.array_files import read_pattern
 from hdsrt.formats.capture import open_capture
 from hdsrt.model.architectures import generate_codebook
@@ -118,9 +119,7 @@ def _chain_noise(scenes: int) -> dict[str, float]:
     """Against the bound for the true noise, which the estimator is not told."""
     trials = run_case(Case(impairments=Impairments(chain_noise_db=CHAIN_NOISE_DB)), scenes)
     noise = 10 ** (np.array(CHAIN_NOISE_DB) / 10)
-    errors = [errors_deg(each.scene.angles_deg, each.estimate.paths) for each in trials]
-    bounds = [hybrid_bound_deg(each.codebook, each.scene, chain_noise=noise) for each in trials]
-    found = score(np.concatenate(errors), np.concatenate(bounds))
+    found = score_trials(trials, partial(hybrid_bound_deg, chain_noise=noise))
     return {
         "chain_noise_missed_percent": 100 * found.missed,
         "chain_noise_ratio_to_bound": found.ratio_to_bound,

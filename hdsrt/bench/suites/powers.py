@@ -7,10 +7,10 @@ from time import thread_time_ns
 
 import numpy as np
 
-from hdsrt.bench.cases import SCENES_PER_CODEBOOK, Trial, percent
+from hdsrt.bench.cases import SCENES_PER_CODEBOOK, Trial, percent, score_trials
 from hdsrt.bench.yardstick import eigh_us
 from hdsrt.estimation.estimator import Estimator
-from hdsrt.estimation.scoring import angles_of, errors_deg, rms, score
+from hdsrt.estimation.scoring import angles_of, rms
 from hdsrt.model.architectures import generate_codebook
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.geometry import Panel
@@ -108,9 +108,9 @@ def _figures(trials: list[Trial]) -> dict[str, float]:
 
 
 def _against_the_bound(case: PowerCase, trials: list[Trial]) -> dict[str, float]:
-    errors = [errors_deg(each.scene.angles_deg, each.estimate.paths) for each in trials]
-    bounds = [power_bound_deg(each.codebook, each.scene.angles_deg, case.snr_db) for each in trials]
-    scored = score(np.concatenate(errors), np.concatenate(bounds))
+    scored = score_trials(
+        trials, lambda codebook, scene: power_bound_deg(codebook, scene.angles_deg, case.snr_db)
+    )
     return {
         "missed_percent": 100 * scored.missed,
         "rmse_deg": scored.rmse_deg,
