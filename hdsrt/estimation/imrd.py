@@ -1,6 +1,5 @@
 """The default method: the paper's ESPRIT step, followed by deterministic maximum likelihood."""
 
-import itertools
 from collections.abc import Sequence
 
 from hdsrt.errors import InputError
@@ -104,11 +103,11 @@ class ImrdMusic:
         return place_paths(self._fitter, observation, explanation, view, is_followed)
 
     def _has_left(self, fit: Fit, seeds: Sequence[Theta]) -> bool:
-        """Whether there were seeds and are paths, but no path lies in the main lobe of a seed."""
-        pairs = itertools.product(fit.thetas, seeds)
-        return bool(seeds and fit.paths) and not any(
-            self._manifold.are_near(*pair, 1) for pair in pairs
-        )
+        """Whether there were seeds, but the strongest path lies in the main lobe of none."""
+        if not (seeds and fit.paths):
+            return False
+        strongest = max(fit.paths, key=lambda path: path.glrt)
+        return not any(self._manifold.are_near(strongest.theta, seed, 1) for seed in seeds)
 
 
 class MaximumLikelihood(ImrdMusic):

@@ -44,9 +44,12 @@ def insignificant(
     beyond_ghosts = _BEYOND_GHOSTS * (fit.total - fit.residual)
     # Where a measured pattern is wrong, it is so in ways that a direction can fit.
     within_roughness = space.roughness * (fit.total - fit.residual) * (len(fit.paths) > 1)
+    least_glrt = fit.residual * of_residual / (1 - of_residual) if of_residual < 1 else math.inf
+    beyond_doubt = max(least_glrt, beyond_ghosts + by_chance, within_roughness)
     failing = []
     for path in fit.paths:
-        beats_noise = path.glrt > of_residual * (path.glrt + fit.residual)
+        if path.glrt > beyond_doubt and path.inflation < _ALONE:
+            continue  # Most paths end here: the tests below would all pass.
 
         # Any direction at all takes the noise of its amplitudes from the residual. That share of
         # the fitted signal is noise too, and hides as much of the residual along it.
@@ -63,7 +66,7 @@ def insignificant(
         beats_ghosts = above > floor or above > beyond_ghosts
 
         is_own = path.inflation < _ALONE or _is_resolved(path, fit, space, noise + error)
-        if not (beats_noise and beats_ghosts and is_own) or path.glrt < within_roughness:
+        if not (path.glrt > least_glrt and beats_ghosts and is_own) or path.glrt < within_roughness:
             failing.append(path)
     return failing
 

@@ -4,9 +4,8 @@ Users see ``(az_deg, el_deg)``. The unit vector towards a source is ``(v, depth,
 direction cosines ``v = sin(az) cos(el)`` and ``u = sin(el)``.
 """
 
-import math
 from dataclasses import dataclass
-from math import degrees, sqrt
+from math import atan2, degrees, hypot, sqrt
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,8 +26,9 @@ def direction_cosines(az_deg: ArrayLike, el_deg: ArrayLike) -> tuple[Reals, Real
 
 def angles_deg(v: float, u: float) -> tuple[float, float]:
     """Return ``(az_deg, el_deg)``; a point outside the unit disc moves to its rim."""
-    depth = math.sqrt(max(1.0 - v * v - u * u, 0.0))
-    return math.degrees(math.atan2(v, depth)), math.degrees(math.atan2(u, math.hypot(v, depth)))
+    depth2 = 1.0 - v * v - u * u
+    depth = sqrt(depth2) if depth2 > 0 else 0.0
+    return degrees(atan2(v, depth)), degrees(atan2(u, hypot(v, depth)))
 
 
 def unit_vectors(angles_deg: Reals) -> Reals:

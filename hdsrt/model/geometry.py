@@ -154,8 +154,8 @@ class Panel(PointArray):
         Of the directions that the panel cannot tell apart, this is the one nearest boresight
         inside the field of view, or nearest boresight of all if none is inside.
         """
-        v = (cycles_x - round(cycles_x)) / self.spacing
-        u = (cycles_z - round(cycles_z)) / self.spacing
+        v = math.remainder(cycles_x, 1) / self.spacing
+        u = math.remainder(cycles_z, 1) / self.spacing
         if field_of_view is None or self.spacing <= 0.5:
             return v, u
         reach = range(-math.ceil(self.spacing), math.ceil(self.spacing) + 1)

@@ -10,6 +10,7 @@ import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.estimation.kernels import kalman
+from hdsrt.estimation.kernels.jit import bind
 from hdsrt.estimation.methods import MOST_PATHS
 from hdsrt.estimation.results import COAST_S, Path, StreamWarning, Track
 from hdsrt.estimation.tracking.clock import SlotClock
@@ -75,12 +76,15 @@ class Tracker:
         self._az_wraps = az_wraps
         self._ids = ids or itertools.count(1)
         self._filters = np.zeros(MOST_FILTERS + MOST_PATHS, kalman.FILTER)
+        self._filter_bytes = self._filters.view(np.uint8).reshape(len(self._filters), -1)
         self._measured = np.zeros(MOST_PATHS, kalman.MEASUREMENT)
         self._report = np.zeros((len(self._filters), kalman.REPORT_COLUMNS))
         self._identities: list[_Identity] = []
         self._period_s: float | None = None
         self._suspect_slots = self._turns = 0
-        self._step(0, 0.0)  # Compiles it.
+        self._step = bind(
+            kalman.step, self._filters, 0, self._measured, 0, 0.0, 0.0, True, self._report
+        )
 
     @property
     def warning(self) -> StreamWarning | None:
@@ -118,8 +122,14 @@ class Tracker:
                 0,
             )
         identities, known = self._identities, len(self._identities)
-        rows = self._report[: self._step(len(paths), dt_s)].tolist()
-        identities += [_Identity(next(self._ids), paths[int(row[-1])]) for row in rows[known:]]
+        bias_share = self._bias_share if self._suspect_slots else 0.0
+        filters, measured, report = self._filters, self._measured, self._report
+        count = self._step(
+            filters, known, measured, len(paths), dt_s, bias_share, self._az_wraps, report
+        )
+        rows = report[:count].tolist()
+        for row in rows[known:]:
+            identities.append(_Identity(next(self._ids), paths[int(row[-1])]))
 
         tracks: list[Track] = []
         ended: list[int] = []
@@ -127,9 +137,11 @@ class Tracker:
         for index, (identity, row) in enumerate(zip(identities, rows, strict=True)):
             az, el, az_std, el_std, az_rate, el_rate, unseen_s, seen_as = row
             if seen_as >= 0:
-                returned += identity.misses > 0
-                stayed += index < known and not identity.misses
-                identity.last_path, identity.misses = paths[int(seen_as)], 0
+                if identity.misses:
+                    returned, identity.misses = returned + 1, 0
+                elif index < known:
+                    stayed += 1
+                identity.last_path = paths[int(seen_as)]
                 identity.sightings += 1 if seen_as < own else CONFIRMING_SIGHTINGS
             else:
                 left += not identity.misses
@@ -152,11 +164,15 @@ class Tracker:
                 az = az_std = az_rate = None
             if path.el_deg is None:
                 el = el_std = el_rate = None
-            angles = az, el, az_std, el_std, az_rate, el_rate
             tracks.append(
                 Track(
                     identity.id,
-                    *angles,
+                    az,
+                    el,
+                    az_std,
+                    el_std,
+                    az_rate,
+                    el_rate,
                     seen_as < 0,
                     path.snr_db,
                     coast_s,
@@ -169,29 +185,18 @@ class Tracker:
             )
         for index in reversed(ended):
             del identities[index]
-            self._filters[index : len(identities)] = self._filters[index + 1 : len(identities) + 1]
+            moved = self._filter_bytes[index : len(identities) + 1]  # Records would copy slowly.
+            moved[:-1] = moved[1:]
 
         is_suspect = left or (paths and paths[0].snr_db < self._faint_db)
-        self._suspect_slots = SUSPICION_SLOTS if is_suspect else max(self._suspect_slots - 1, 0)
+        if is_suspect or self._suspect_slots:
+            self._suspect_slots = SUSPICION_SLOTS if is_suspect else self._suspect_slots - 1
         if not paths or not coasting + waiting:
             self._turns = 0
         elif returned and left and not stayed:
             self._turns += 1
         tracks.sort(key=_snr_db, reverse=True)
         return tuple(tracks)
-
-    def _step(self, paths: int, dt_s: float) -> int:
-        bias_share = self._bias_share if self._suspect_slots else 0.0
-        return kalman.step(
-            self._filters,
-            len(self._identities),
-            self._measured,
-            paths,
-            dt_s,
-            bias_share,
-            self._az_wraps,
-            self._report,
-        )
 
     def _advance(self, t_ns: int, slot: int | None) -> tuple[float, float]:
         """Seconds since the last slot, and how long a track may coast at this stream's pace."""
