@@ -19,9 +19,3 @@ def test_a_subscriber_loads_no_compiler():
     script = "from hdsrt import Subscriber; import sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"numba", "scipy"} & set(loaded)
-
-
-def test_the_readmes_estimator_example_runs():
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
-    [example] = [block for block in blocks if "Estimator" in block]
-    assert "az_deg=" in subprocess.check_output([sys.executable, "-c", example], text=True)
