@@ -110,7 +110,10 @@ function drawLatency(svg, history, clock) {
     points: history.map((point) => [point.t_s, Math.log10(Math.max(point[`${stage}_us`], 1))]),
   }));
   const decades = lines.flatMap(({ points }) => points.map(([, decade]) => decade));
-  const name = (decade) => (decade < 3 ? `${10 ** decade} µs` : `${10 ** (decade - 3)} ms`);
+  const name = (decade) => {
+    const thousands = Math.min(Math.floor(decade / 3), 2);
+    return `${10 ** (decade - 3 * thousands)} ${["µs", "ms", "s"][thousands]}`;
+  };
   const up = { ...fitted(svg, Math.min(2, ...decades), Math.max(3, ...decades), 1), name };
   drawHistory(svg, lines, up, { ...clock, joined: true });
 }
