@@ -13,7 +13,7 @@ import numpy as np
 
 from hdsrt.estimation.detection import FALSE_DIRECTION, FALSE_REPORT, false_fit, thresholds
 from hdsrt.estimation.engine import NOISE_FLOOR, Fit, Observation
-from hdsrt.estimation.fitting import DEEP_SEARCH, SPARE_PATHS, Explanation, Fitter
+from hdsrt.estimation.fitting import DEEP_SEARCH, SPARE_PATHS, STEPS, Explanation, Fitter
 from hdsrt.estimation.signals import effective_rank, path_signals
 from hdsrt.estimation.significance import beats_luck, insignificant
 from hdsrt.model.arrays import Reals
@@ -82,6 +82,27 @@ class CrowdSearch:
         count = len(explanation.fit.paths)
         is_packed = count > 1 and _PACKED * count > observation.rank
         return is_packed and not self._is_unique(observation, explanation.fit, FALSE_DIRECTION)
+
+    def thinned(self, observation: Observation, explanation: Explanation) -> Explanation:
+        """Without the paths that only seem to gain something because phases were free too.
+
+        A path's own statistic holds the phases still. With few snapshots they would make up for
+        much of its loss, so here each smaller fit is really made, and compared with the larger.
+        """
+        fitter, fit = self._fitter, explanation.fit
+        if fitter.knows_noise or len(fit.paths) < 2 or not (fit.phases and len(fit.phases.groups)):
+            return explanation
+        rank = observation.rank - math.ceil(len(fit.phases.groups) / (2 * fitter.snapshots))
+        fits = [fit]
+        while len(fit.paths) > 1:
+            thetas = [path.theta for path in sorted(fit.paths, key=lambda path: path.glrt)[1:]]
+            fits.append(fit := fitter.engine.refine(observation, thetas, STEPS, fit.phases))
+        kept = fits.pop()
+        for larger in reversed(fits):
+            counts, gained = (len(kept.paths), len(larger.paths)), kept.residual - larger.residual
+            odds = false_fit(fitter.space, rank, fitter.snapshots, *counts, larger.residual, gained)
+            kept = larger if odds < FALSE_REPORT else kept
+        return explanation if kept is explanation.fit else fitter.judge(observation, kept)
 
     def search(self, observation: Observation, greedy: Explanation, restarts: int) -> Explanation:
         """The best explanation from going on from the greedy paths, and restarting in doubt."""

@@ -131,12 +131,12 @@ def test_an_uncalibrated_line_is_neither_empty_nor_ok(symbols):
 def test_two_chains_with_a_phase_per_pilot_find_the_one_path():
     rng, book = np.random.default_rng(8), generate_codebook(Panel(8, 8), chains=2, pilots=8)
     estimator, statuses = Estimator(Layout(book, 1), unknown_phase="pilot"), Counter()
-    for _ in range(30):
+    for _ in range(150):
         turns = np.exp(2j * np.pi * rng.random((8, 1, 1)))
         estimate = estimator.estimate(truth.observe(book, [(20, -10, 30)], rng, 1) * turns)
         assert not is_wrong_and_ok(estimate, [(20, -10)])
         statuses[estimate.status] += 1
-    assert statuses["ok"] >= 29
+    assert statuses["ok"] >= 147
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,8 @@ class Reviewer:
             or self._crowds.is_overfitted(observation, explanation)
             or self._crowds.may_hide(observation, explanation)
         ):
-            return explanation, None
+            explanation = self._crowds.thinned(observation, explanation)
+            return explanation, self._without_fault(observation, explanation)
         if memory is None:
             restarts = _MANY_RESTARTS if explanation.is_poor else _FEW_RESTARTS
             explanation, verdict, ghost_share = self._review(observation, explanation, restarts)
@@ -58,6 +59,7 @@ class Reviewer:
                 pace.note(verdict, *_outline(observation, explanation))
             verdict, ghost_share = pace.verdict, pace.ghost_share
         explanation = self._inquiry.without_ghosts(observation, explanation, ghost_share)
+        explanation = explanation if verdict else self._crowds.thinned(observation, explanation)
         return explanation, verdict or self._without_fault(observation, explanation)
 
     def _review(
