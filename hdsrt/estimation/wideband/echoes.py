@@ -107,7 +107,8 @@ def is_taper(
         glrt < _TAPER_SHARE * path.glrt
         and not _lag(theta, path.theta, cells) > _TAPER_REACH
         and all(
-            abs(theta[p] - path.theta[p]) < _TAPER_REACH * parameters[p].resolution for p in (0, 1)
+            abs(math.remainder(theta[p] - path.theta[p], period)) < _TAPER_REACH * resolution
+            for p, (_, resolution, _, period) in enumerate(parameters[:2])
         )
         for path in paths
     )
@@ -127,7 +128,7 @@ def _share_direction(a: PathFit, b: PathFit, parameters: Sequence[Parameter], no
     diagonal, beams, deviations = len(a.theta) + 1, 0.0, 0.0
     for p, parameter in enumerate(parameters):
         if parameter.is_seen:
-            squared = (a.theta[p] - b.theta[p]) ** 2
+            squared = math.remainder(a.theta[p] - b.theta[p], parameter.period) ** 2
             variance = noise * (a.covariance[p * diagonal] + b.covariance[p * diagonal])
             beams += squared / parameter.resolution**2
             deviations += squared / variance if variance > 0 else 0.0

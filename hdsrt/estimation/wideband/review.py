@@ -39,7 +39,6 @@ class BandReviewer:
     ) -> None:
         self._fitter, self._options, self._explain, self._align = fitter, options, explain, align
         self._smears = Smears(fitter.codebook, options.field_of_view, fitter.band)
-        self._widths = [each.resolution for each in fitter.codebook.panel.parameters[:2]]
 
     def verdict(
         self, observation: Observation, explanation: Explanation, memory: StreamMemory | None
@@ -60,11 +59,8 @@ class BandReviewer:
         return explanation.is_poor or explanation.misfit > _ROUGH * self._options.max_misfit
 
     def _has_neighbours(self, fit: Fit) -> bool:
-        across, up = self._widths
-        return any(
-            math.hypot((a[0] - b[0]) / across, (a[1] - b[1]) / up) < GHOST_REACH
-            for a, b in itertools.combinations(fit.thetas, 2)
-        )
+        manifold, pairs = self._fitter.codebook.panel, itertools.combinations(fit.thetas, 2)
+        return any(manifold.are_near(a[:2], b[:2], GHOST_REACH) for a, b in pairs)
 
     def _review(self, observation: Observation, explanation: Explanation) -> Verdict | None:
         if explanation.is_poor and explanation.misfit <= self._options.max_misfit:
