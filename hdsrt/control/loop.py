@@ -54,17 +54,25 @@ class BeamLoop:
         self._prepare(0, self._designer.shifters.manifold.theta([0.0], [0.0]), None)[1].warm()
 
     def follow(
-        self, number: int, beams: int | None, tracks: Sequence[Track], source: int | None = None
+        self,
+        number: int,
+        beams: int | None,
+        tracks: Sequence[Track],
+        source: int | None = None,
+        is_behind: bool = False,
     ) -> Pursuit:
-        """Take a slot's number, the id that it named, and its tracks."""
+        """Take a slot's number, the id that it named, and its tracks.
+
+        While the caller ``is_behind`` with its slots no job starts, since that would cost some.
+        """
         pursuit, now_s = self._pursuit_of(source), number * self._slot_s
         pursuit.note_slot(now_s, beams)
         # After a job the loop rests for as many slots as the job took, which holds it to half a
         # core however fast paths move.
         if self._job is not None:
             self._rest_slots += 1
-        elif self._rest_slots:
-            self._rest_slots -= 1
+        elif self._rest_slots or is_behind:
+            self._rest_slots = max(self._rest_slots - 1, 0)
         elif (aims := pursuit.new_aims(now_s, tracks)) is not None:
             pursuit.note_proposal(now_s, self._start(aims, source), aims)
         elif beams is not None:

@@ -25,10 +25,12 @@ class Proposer:
         self._repeat_ns = 0
         ledger.beam_state = "searching"
 
-    def follow(self, slot: SlotBuffer, estimate: Estimate) -> None:
-        """Take a slot whose update has been sent."""
+    def follow(self, slot: SlotBuffer, estimate: Estimate, is_behind: bool) -> None:
+        """Take a slot whose update has been sent. ``is_behind`` says that others are waiting."""
         self._send_finished()
-        pursuit = self.loop.follow(slot.position, slot.beams, estimate.tracks or (), slot.source)
+        pursuit = self.loop.follow(
+            slot.position, slot.beams, estimate.tracks or (), slot.source, is_behind
+        )
         self._ledger.beam_state, self._ledger.beam_delay_s = pursuit.state, pursuit.delay_s
 
     def tick(self, now_ns: int) -> None:

@@ -88,7 +88,7 @@ class Publisher:
         self._outlet.send(frame)
         self._account(slot, estimate, latency, estimated_ns)
         if self._proposer is not None:
-            self._proposer.follow(slot, estimate)
+            self._proposer.follow(slot, estimate, is_behind=bool(self._assembler.ready))
         if self._spectra.is_due:
             self._spectra.take(slot, present, self._bank.estimator_for(slot.beams))
 

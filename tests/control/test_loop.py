@@ -160,3 +160,12 @@ def test_old_estimators_are_freed_and_built_again_on_demand():
     for number in range(10, 200):
         bank.add(aimed_at(proposal_id=number))
     assert 0 not in bank
+
+
+def test_no_beams_are_designed_while_slots_are_waiting():
+    loop, _ = small_loop()
+    for number in range(20):
+        loop.follow(number, None, [track_at(20)], is_behind=True)
+        assert loop.finished() is None
+    loop.follow(20, None, [track_at(20)])
+    assert loop.finished() is not None
