@@ -90,6 +90,8 @@ class Pipeline:
                 tick_ns = self.reporter.tick(now_ns)
                 if self.proposer is not None:
                     self.proposer.tick(now_ns)
+        # Losses are logged once a second, which would leave out those of the last one.
+        self.reporter.note_losses()
         assembler.close_all(monotonic_ns())
         assembler.drop(len(assembler.ready))
         self.reporter.sign_off(monotonic_ns())

@@ -49,9 +49,19 @@ class Reporter:
         self._spectra.tick(now_ns)
         if now_ns >= self._status_due_ns:
             self._status_due_ns = now_ns + STATUS_EVERY_NS
-            self._note_losses()
+            self.note_losses()
             self._send_status(self._update_state(now_ns), now_ns)
         return min(now_ns + TICK_NS, self._status_due_ns)
+
+    def note_losses(self) -> None:
+        """Log the slots that were lost since the last call."""
+        dropped, missing = self._ledger.slots["dropped"], self._ledger.missing
+        if dropped > self._dropped:
+            self._log.warning("overloaded: dropping the oldest slots", total=dropped)
+        if missing > self._missing:
+            detail = "the driver withheld or lost them; see its events and its log"
+            self._log.warning("slots are missing", detail=detail, total=missing)
+        self._dropped, self._missing = dropped, missing
 
     def sign_off(self, now_ns: int) -> None:
         self._pages.ready = False
@@ -88,15 +98,6 @@ class Reporter:
         if self._state == "silent" and earlier != "silent":
             self._log.warning("the driver has gone silent")
         return self._state
-
-    def _note_losses(self) -> None:
-        dropped, missing = self._ledger.slots["dropped"], self._ledger.missing
-        if dropped > self._dropped:
-            self._log.warning("overloaded: dropping the oldest slots", total=dropped)
-        if missing > self._missing:
-            detail = "the driver withheld or lost them; see its events and its log"
-            self._log.warning("slots are missing", detail=detail, total=missing)
-        self._dropped, self._missing = dropped, missing
 
     def _note_renumbering(self) -> None:
         total = self._ledger.renumberings

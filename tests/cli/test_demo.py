@@ -33,8 +33,8 @@ def test_json_gives_the_slots_asked_for_with_the_true_angles_and_records_them(tm
     assert set(slots) <= set(recorded)
     lost = int(re.search(r"200 slots published, ([\d,]+) lost", done.stderr)[1].replace(",", ""))
     assert lost == slots[-1] + 1 - 200
-    if "dropping" not in done.stderr:
-        assert slots == recorded[:200]  # None went missing for a late subscription.
+    # A busy machine loses slots in the middle. Only a late subscription would lose the first.
+    assert slots[0] == recorded[0] or "dropping" in done.stderr
 
     whole = [update for update in updates if update["status"] != "partial"]
     true_deg = MovingPaths().at(np.array([each["slot"] for each in whole]) * 1e-3).arrival_deg

@@ -77,3 +77,14 @@ def test_a_flood_accounts_for_every_slot_and_publishes_only_whole_ones(rig):
     }
     assert service.metric("hdsrt_messages_total") - messages == 8 * 6000
     assert (service.rejections(), service.metric("hdsrt_slots_missing_total")) == (rejections, 0)
+
+
+def test_slots_lost_just_before_a_stop_are_logged(tmp_path):
+    with serving(tmp_path, service={"deadline_s": 5}) as service:
+        push, listener = service.socket(zmq.PUSH), service.subscribe()
+        for slot in (0, 5):
+            push.send(message(SAMPLES, slot, t_ns=slot * 10**6))
+            listener.update()
+        service.process.terminate()
+        service.process.wait(60)
+        assert [log["total"] for log in service.logs() if "missing" in log["event"]] == [4]
