@@ -31,7 +31,8 @@ def signal_subspace(
     """Deflate up to ``most`` vectors that stand above the noise of all later ones; their count."""
     for k in range(most):
         edge = _noise_edge(rank - k, snapshots - k)
-        eigenvalue, rest = deflate(data, k, _FIRST_STEP * edge / (1 + edge), subspace)
+        least = _FIRST_STEP * edge / (1 + edge)
+        eigenvalue, rest = deflate(data, k, least, k == most - 1, subspace)
         if eigenvalue <= edge * max(rest, NOISE_FLOOR * total):
             return k
     return most

@@ -19,6 +19,7 @@ from numba.extending import intrinsic, models, overload, register_model
 WIDTH = 32
 
 _PARTS = 2 * WIDTH
+_REGISTER = 16  # The parts that the widest registers hold.
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_FLOAT, _PARTS)
 _FAST = ("contract", "nsz", "reassoc")
@@ -79,22 +80,53 @@ def total(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def totals(_: Any, real: Any, imag: Any) -> Any:
-    """``complex(total(real), total(imag))``, with the two sums folded side by side."""
+def plus_j(_: Any, a: Any, b: Any) -> Any:
+    """``a + 1j * b``. Sums with complex weights are quickest as two with real ones, joined so."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first, second = (_fold(builder, lanes, 16) for lanes in values)
-        even, odd = (
-            builder.shuffle_vector(
-                first, second, _indices([p // 2 * 2 + part + p % 2 * 16 for p in range(16)])
-            )
-            for part in (0, 1)
-        )
-        pair = _fold(builder, builder.fadd(even, odd), 2)
-        parts = [builder.extract_element(pair, _INT(part)) for part in (0, 1)]
-        return cgutils.make_anonymous_struct(builder, parts)
+        return builder.fadd(values[0], _times_j(builder, values[1]), flags=_FAST)
 
-    return types.complex64(real, imag), generate
+    return _LANES(a, b), generate
+
+
+@intrinsic
+def four_products(_: Any, left: Any, row: Any, right: Any, first: Any) -> Any:
+    """``left[row]^H right[k]`` for four k from ``first``, repeating the last row past the end.
+
+    Adding up the parts of a register costs more than a short product does. So four products keep
+    one register for each real and each imaginary part, and these eight are added up side by side.
+    """
+    narrow = ir.VectorType(_FLOAT, _REGISTER)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array, index = context.make_array(right)(context, builder, values[2]), values[3].type
+        rows, width = cgutils.unpack_tuple(builder, array.shape)
+        last = builder.sub(rows, index(1))
+        chosen = [builder.add(values[3], index(k)) for k in range(4)]
+        chosen = [builder.select(builder.icmp_signed("<", k, last), k, last) for k in chosen]
+        sums = [cgutils.alloca_once_value(builder, ir.Constant(narrow, None)) for _ in range(8)]
+        with cgutils.for_range_slice(builder, index(0), width, index(WIDTH)) as (start, _):
+            for offset in range(0, WIDTH, _REGISTER // 2):
+                column = builder.add(start, index(offset))
+                a = _address(context, builder, left, (*values[:2], column), narrow)
+                a = builder.load(a, align=4)
+                factors = a, _times_j(builder, a)
+                for k, at in enumerate(chosen):
+                    b = _address(context, builder, right, (values[2], at, column), narrow)
+                    b = builder.load(b, align=4)
+                    for each, factor in zip(sums[2 * k :], factors, strict=False):
+                        term = builder.fmul(factor, b, flags=_FAST)
+                        builder.store(builder.fadd(builder.load(each), term, flags=_FAST), each)
+        parts = _fold_side_by_side(builder, [builder.load(each) for each in sums])
+        numbers = [
+            cgutils.make_anonymous_struct(
+                builder, [builder.extract_element(parts, _INT(2 * k + part)) for part in (0, 1)]
+            )
+            for k in range(4)
+        ]
+        return context.make_tuple(builder, signature.return_type, numbers)
+
+    return types.UniTuple(types.complex64, 4)(left, types.intp, right, types.intp), generate
 
 
 @intrinsic
@@ -186,6 +218,12 @@ def _complex_product(builder: Any, real: Any, imag: Any, parts: Any) -> Any:
     return builder.fadd(straight, builder.fmul(imag, swapped, flags=_FAST), flags=_FAST)
 
 
+def _times_j(builder: Any, parts: Any) -> Any:
+    count = parts.type.count
+    swapped = _pick(builder, parts, [part ^ 1 for part in range(count)])
+    return builder.fmul(swapped, ir.Constant(parts.type, [-1.0, 1.0] * (count // 2)), flags=_FAST)
+
+
 def _address(context: Any, builder: Any, matrix: Any, values: Any, stored: Any) -> Any:
     array = context.make_array(matrix)(context, builder, values[0])
     entry = cgutils.get_item_pointer(context, builder, matrix, array, values[1:3])
@@ -206,6 +244,24 @@ def _fold(builder: Any, vector: Any, length: int) -> Any:
         low, high = (_pick(builder, vector, list(range(at, at + half))) for at in (0, half))
         vector = builder.fadd(low, high)
     return vector
+
+
+def _fold_side_by_side(builder: Any, vectors: list[Any]) -> Any:
+    """One vector of their sums. Each round halves the parts per sum, and joins two vectors."""
+    count, together = len(vectors), 1
+    while len(vectors) > 1:
+        parts = vectors[0].type.count
+        # The sums that a vector holds take turns, in runs of ``together`` parts.
+        low = [
+            p - p % (2 * together) + p % together + p // together % 2 * parts for p in range(parts)
+        ]
+        halves = _indices(low), _indices([p + together for p in low])
+        vectors = [
+            builder.fadd(*(builder.shuffle_vector(a, b, half) for half in halves))
+            for a, b in zip(vectors[::2], vectors[1::2], strict=True)
+        ]
+        together *= 2
+    return _fold(builder, vectors[0], count)
 
 
 def _spread(builder: Any, number: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from hdsrt.estimation.engine import LEFT_UNDONE, LINEAR_STEP, NOISE_FLOOR, RIDGE
 from hdsrt.estimation.kernels.interpolation import interpolate
 from hdsrt.estimation.kernels.jit import inner_kernel, kernel
-from hdsrt.estimation.kernels.products import combine, correlate, energy, invert, subtract
+from hdsrt.estimation.kernels.products import combine, correlate, energy, invert, overlap, subtract
 from hdsrt.estimation.kernels.whitening import mix_chains, whiten_slot
 from hdsrt.estimation.kernels.workspace import FitArrays, SlotArrays
 from hdsrt.model.arrays import Complexes, Reals
@@ -66,7 +66,7 @@ def descend(
     if len(groups):
         total = whiten_slot(slot)
     if len(groups) or not is_whole:
-        _rewhiten(count, groups, fit)
+        _rewhiten(count, is_whole, groups, fit)
     residual = max(_amplitudes(count, slot.data, slot.residual, fit), NOISE_FLOOR * total)
     weakest = _normal_equations(count, len(groups), slot.residual, fit)
     if remaining == 0 or count == 0:
@@ -93,23 +93,47 @@ def descend(
 
 
 @inner_kernel
-def _rewhiten(count: int, groups: Reals, fit: FitArrays) -> None:
-    """Go back to the chains' own rows, add the slopes by each phase, and whiten for this slot."""
-    blocks, columns = 1 + len(fit.longest), fit.columns
-    mix_chains(fit.colour, columns[: blocks * count], fit.mixed)
+def _rewhiten(count: int, is_whole: bool, groups: Reals, fit: FitArrays) -> None:
+    """Add the slopes by each phase, and whiten all columns for this slot."""
+    own, columns, chains = (1 + len(fit.longest)) * count, fit.columns, len(fit.whiten)
+    # Whitening mixes only a pilot's own rows, so a phase that they all share passes through it.
+    shared = 0
+    while shared < len(groups) and _spans_pilots(groups[shared], chains):
+        shared += 1
+    if shared < len(groups) or not is_whole:
+        mix_chains(fit.colour, columns[:own], fit.mixed)
+        mixed = columns[own + shared * count : own + len(groups) * count]
+        _phase_slopes(columns[:count], groups[shared:], mixed)
+        mix_chains(fit.whiten, mixed, fit.mixed)
+        mix_chains(fit.whiten, columns[:own], fit.mixed)
+    _phase_slopes(columns[:count], groups[:shared], columns[own:])
+
+
+@inner_kernel
+def _spans_pilots(group: Reals, chains: int) -> bool:
+    """Whether a group holds each pilot's rows all or not at all."""
+    spread = 0.0
+    for first in range(0, len(group), chains):
+        for q in range(1, chains):
+            spread += abs(group[first + q] - group[first])
+    return spread == 0
+
+
+@inner_kernel
+def _phase_slopes(responses: Complexes, groups: Reals, out: Complexes) -> None:
+    """Row ``g * paths + k`` gets response k, times j on group g's rows and 0 elsewhere."""
     for g in range(len(groups)):
-        for k in range(count):
-            response, slope = columns[k], columns[(blocks + g) * count + k]
+        for k in range(len(responses)):
+            slope = out[g * len(responses) + k]
             for m in range(groups.shape[1]):
-                share, value = np.float32(groups[g, m]), response[m]
+                share, value = np.float32(groups[g, m]), responses[k, m]
                 slope[m] = complex(-share * value.imag, share * value.real)
-    mix_chains(fit.whiten, columns[: (blocks + len(groups)) * count], fit.mixed)
 
 
 @inner_kernel
 def _amplitudes(count: int, data: Complexes, residual: Complexes, fit: FitArrays) -> float:
     """``S = Gamma^-1 B^H Y`` and ``R = Y - B S``; returns ``|R|^2``."""
-    response, inverse = fit.columns[:count], fit.hessian
+    response, inverse = fit.columns[:count], fit.gram
     correlate(response, response, fit.products)
     for i in range(count):
         for k in range(count):
@@ -129,37 +153,26 @@ def _amplitudes(count: int, data: Complexes, residual: Complexes, fit: FitArrays
 def _normal_equations(count: int, groups: int, residual: Complexes, fit: FitArrays) -> float:
     """The gradient, the inverse Hessian and each path's statistics; returns the least GLRT."""
     parameters, longest = len(fit.longest), fit.longest
-    blocks, size = parameters + groups, parameters * count + groups
-    signal, slopes = fit.signal[:count], fit.columns[count : (1 + blocks) * count]
+    own = parameters * count
+    signal, slopes = fit.signal[:count], fit.columns[count : own + (1 + groups) * count]
     products, hessian = fit.products, fit.hessian
     correlate(signal, signal, fit.power)
     correlate(signal, residual, fit.pull)
     correlate(fit.dual[:count], slopes, products)
     subtract(slopes, products, fit.columns[:count], slopes)
 
-    for p in range(size):
-        fit.gradient[p] = 0
-        for q in range(size):
-            hessian[p, q] = 0
-    # Slope block * count + k belongs to path k. The first blocks hold one parameter per path, and
-    # each later block one phase for all paths. A parameter that is not seen has no slope.
-    phases = parameters * (count - 1)
-    for column in range(len(slopes)):
-        block, k = column // count, column % count
-        if block < parameters and longest[block] == 0:
-            continue
-        p, slope = column if block < parameters else phases + block, slopes[column : column + 1]
-        correlate(fit.pull[k : k + 1], slope, products)
-        fit.gradient[p] += products[0, 0].real
-        correlate(slope, slopes[: column + 1], products)  # The Hessian is symmetric.
-        for other in range(block + 1):
-            for i in range(count if other < block else k + 1):
-                if other >= parameters or longest[other] > 0:
-                    q = other * count + i if other < parameters else phases + other
-                    term = (products[0, other * count + i] * fit.power[k, i]).real
-                    hessian[p, q] += term
-                    hessian[q, p] += term if other * count + i < column else 0.0
-    invert(hessian, size)
+    # Slope ``parameter * count + k`` belongs to path k. A parameter that is not seen has none.
+    correlate(slopes[:own], slopes[:own], products)
+    for p in range(own):
+        k, is_seen = p % count, longest[p // count] > 0
+        fit.gradient[p] = overlap(fit.pull[k : k + 1], slopes[p:]) if is_seen else 0.0
+        for other in range(parameters):
+            for i in range(count):
+                term = (products[p, other * count + i] * fit.power[k, i]).real
+                hessian[p, other * count + i] = term if is_seen and longest[other] > 0 else 0.0
+    if groups:
+        _add_phases(count, groups, slopes, fit)
+    invert(hessian, own + groups)
 
     weakest = math.inf
     for k in range(count):
@@ -169,9 +182,32 @@ def _normal_equations(count: int, groups: int, residual: Complexes, fit: FitArra
         path[_ALONG] = energy(fit.pull, k) / path[_ENERGY]
         for p in range(parameters):
             for q in range(parameters):
-                path[(1 + p) * parameters + q] = hessian[p * count + k, q * count + k].real / 2
+                path[(1 + p) * parameters + q] = hessian[p * count + k, q * count + k] / 2
         weakest = min(weakest, path[_GLRT])
     return weakest
+
+
+@inner_kernel
+def _add_phases(count: int, groups: int, slopes: Complexes, fit: FitArrays) -> None:
+    """The phases' part of the gradient and Hessian. A phase moves every path at once.
+
+    Its slopes are weighed by the signals' Gram matrix first, which leaves one sum for each entry.
+    """
+    own, weighed = len(fit.longest) * count, fit.dual
+    for i in range(count):
+        for k in range(count):
+            fit.products[i, k] = fit.power[k, i]
+    for g in range(groups):
+        p, turned = own + g, slopes[own + g * count : own + (g + 1) * count]
+        combine(fit.products[:count], turned, weighed)
+        fit.gradient[p] = overlap(turned, fit.pull)
+        for q in range(p + 1):
+            if q >= own:
+                term = overlap(weighed[:count], slopes[own + (q - own) * count :])
+            else:
+                is_seen = fit.longest[q // count] > 0
+                term = overlap(slopes[q : q + 1], weighed[q % count :]) if is_seen else 0.0
+            fit.hessian[p, q] = fit.hessian[q, p] = term
 
 
 @inner_kernel
@@ -181,7 +217,7 @@ def _step(count: int, size: int, fit: FitArrays) -> float:
     for p in range(size):
         step = 0.0
         for q in range(size):
-            step += fit.hessian[p, q].real * fit.gradient[q]
+            step += fit.hessian[p, q] * fit.gradient[q]
         # A NaN would become an index into the table.
         step = step if abs(step) < math.inf else 0.0
         promised += step * fit.gradient[p]

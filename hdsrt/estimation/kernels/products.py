@@ -2,8 +2,8 @@
 
 from hdsrt.estimation.engine import RIDGE
 from hdsrt.estimation.kernels.jit import inner_kernel
-from hdsrt.estimation.kernels.lanes import WIDTH, load, store, total, totals, zeros
-from hdsrt.model.arrays import Complexes
+from hdsrt.estimation.kernels.lanes import WIDTH, four_products, load, plus_j, store, total, zeros
+from hdsrt.model.arrays import Complexes, Reals
 
 
 @inner_kernel
@@ -11,22 +11,26 @@ def combine(weights: Complexes, rows: Complexes, out: Complexes) -> None:
     """``out[i] = sum_k conj(weights[i, k]) rows[k]`` for each row of ``weights``."""
     for i in range(len(weights)):
         for n in range(0, rows.shape[1], WIDTH):
-            lanes = zeros()
+            real, imag = zeros(), zeros()
             for k in range(len(rows)):
-                lanes = lanes + weights[i, k].conjugate() * load(rows, k, n)
-            store(out, i, n, lanes)
+                weight, lanes = weights[i, k], load(rows, k, n)
+                real, imag = real + weight.real * lanes, imag - weight.imag * lanes
+            store(out, i, n, plus_j(real, imag))
 
 
 @inner_kernel
 def correlate(left: Complexes, right: Complexes, out: Complexes) -> None:
     """``out[i, k] = left[i]^H right[k]``."""
+    whole = len(right) // 4 * 4
     for i in range(len(left)):
-        for k in range(len(right)):
-            real, imag = zeros(), zeros()
-            for n in range(0, left.shape[1], WIDTH):
-                a, b = load(left, i, n), load(right, k, n)
-                real, imag = real + a * b, imag + (1j * a) * b
-            out[i, k] = totals(real, imag)
+        for k in range(0, whole, 4):
+            out[i, k], out[i, k + 1], out[i, k + 2], out[i, k + 3] = four_products(
+                left, i, right, k
+            )
+        if whole < len(right):
+            rest = four_products(left, i, right, whole)
+            for k in range(whole, len(right)):
+                out[i, k] = rest[k - whole]
 
 
 @inner_kernel
@@ -35,12 +39,24 @@ def subtract(matrix: Complexes, weights: Complexes, rows: Complexes, out: Comple
     squares = zeros()
     for m in range(len(matrix)):
         for n in range(0, matrix.shape[1], WIDTH):
-            lanes = load(matrix, m, n)
+            real, imag = load(matrix, m, n), zeros()
             for k in range(len(rows)):
-                lanes = lanes - weights[k, m] * load(rows, k, n)
+                weight, lanes = weights[k, m], load(rows, k, n)
+                real, imag = real - weight.real * lanes, imag - weight.imag * lanes
+            lanes = plus_j(real, imag)
             store(out, m, n, lanes)
             squares = squares + lanes * lanes
     return float(total(squares))
+
+
+@inner_kernel
+def overlap(left: Complexes, right: Complexes) -> float:
+    """``Re sum_k left[k]^H right[k]``, over the rows of ``left``."""
+    sums = zeros()
+    for k in range(len(left)):
+        for n in range(0, left.shape[1], WIDTH):
+            sums = sums + load(left, k, n) * load(right, k, n)
+    return float(total(sums))
 
 
 @inner_kernel
@@ -54,7 +70,7 @@ def energy(matrix: Complexes, row: int) -> float:
 
 
 @inner_kernel
-def invert(matrix: Complexes, size: int) -> None:
+def invert(matrix: Complexes | Reals, size: int) -> None:
     """Invert the leading block in place, in double precision, by Gauss-Jordan with no pivoting.
 
     The diagonal grows by ``RIDGE`` first, and a zero pivot is taken as one.
@@ -64,7 +80,7 @@ def invert(matrix: Complexes, size: int) -> None:
     for p in range(size):
         pivot = matrix[p, p]
         squared = pivot.real * pivot.real + pivot.imag * pivot.imag
-        scale = pivot.conjugate() * (1 / squared) if squared > 0 else 1 + 0j
+        scale = pivot.conjugate() * (1 / squared) if squared > 0 else 1.0
         matrix[p, p] = 1
         for k in range(size):
             matrix[p, k] *= scale

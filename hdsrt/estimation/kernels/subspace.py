@@ -12,7 +12,7 @@ from hdsrt.model.arrays import Complexes
 
 @inner_kernel
 def deflate(
-    matrix: Complexes, k: int, least: float, subspace: SubspaceArrays
+    matrix: Complexes, k: int, least: float, is_last: bool, subspace: SubspaceArrays
 ) -> tuple[float, float]:
     """Find singular pair ``k``, the earlier ones being known; its eigenvalue, and what is left.
 
@@ -44,6 +44,9 @@ def deflate(
             return 0.0, whole
         if eigenvalue <= before * (1 + POWER_SETTLED):
             break
+    # A difference of two energies is accurate enough unless they nearly cancel.
+    if is_last and 2 * eigenvalue < whole:
+        return eigenvalue, whole - eigenvalue
     return eigenvalue, subtract(source, left, right, subspace.deflated)
 
 
@@ -52,6 +55,6 @@ def principal(matrix: Complexes, count: int, subspace: SubspaceArrays) -> tuple[
     """The first ``count`` singular pairs; the top eigenvalue, and the energy beyond them all."""
     top, rest = 0.0, 0.0
     for k in range(count):
-        eigenvalue, rest = deflate(matrix, k, 0.0, subspace)
+        eigenvalue, rest = deflate(matrix, k, 0.0, k == count - 1, subspace)
         top = max(top, eigenvalue)
     return top, rest

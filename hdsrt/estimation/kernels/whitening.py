@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
+
 from hdsrt.estimation.engine import LEAST_ENERGY, MOST_ENERGY
 from hdsrt.estimation.kernels.jit import inner_kernel, kernel
-from hdsrt.estimation.kernels.lanes import WIDTH, load, product, store, total, zeros
+from hdsrt.estimation.kernels.lanes import WIDTH, load, plus_j, product, store, total, zeros
 from hdsrt.estimation.kernels.products import energy
 from hdsrt.estimation.kernels.workspace import SlotArrays
 from hdsrt.model.arrays import Complexes
@@ -12,45 +14,51 @@ from hdsrt.model.arrays import Complexes
 
 @kernel
 def take_slot(samples: Complexes, slot: SlotArrays) -> float:
-    """Copy the live rows in at unit scale and whiten them; ``|Y|^2``, or -1 if out of range."""
+    """Copy the live rows in, and whiten them at unit scale; ``|Y|^2``, or -1 if out of range."""
     pilots, chains, snapshots = samples.shape
-    raw, rough = slot.raw, 0.0
+    raw, rough, whole = slot.raw, 0.0, snapshots // WIDTH * WIDTH
     for t in range(pilots):
         for q in range(chains):
             m = t * chains + q
             slot.phases_rad[m] = 0
-            for n in range(snapshots):
+            if not slot.live[t, q]:
+                for n in range(0, snapshots, WIDTH):
+                    store(raw, m, n, zeros())
+                continue
+            for n in range(0, whole, WIDTH):
+                store(raw, m, n, load(samples[t], q, n))
+            for n in range(whole, snapshots):
                 raw[m, n] = samples[t, q, n]
-            if slot.live[t, q]:
-                row = energy(raw, m)
-                if not LEAST_ENERGY < row < MOST_ENERGY:
-                    return -1.0
-                rough += row * float(slot.whiten[t, q, q].real) ** 2
-    scale = 1 / math.sqrt(rough)
-    for t in range(pilots):
-        for q in range(chains):
-            m = t * chains + q
-            for n in range(0, snapshots, WIDTH):
-                store(raw, m, n, scale * load(raw, m, n) if slot.live[t, q] else zeros())
+            row = energy(raw, m)
+            if not LEAST_ENERGY < row < MOST_ENERGY:
+                return -1.0
+            rough += row * float(slot.whiten[t, q, q].real) ** 2
+    slot.scale[0] = 1 / math.sqrt(rough)
     return whiten_slot(slot)
 
 
 @kernel
 def whiten_slot(slot: SlotArrays) -> float:
-    """``Y_t = G_t diag(exp(-j phases_t)) raw_t``; returns ``|Y|^2``."""
+    """``Y_t = scale G_t diag(exp(-j phases_t)) raw_t``; returns ``|Y|^2``."""
     pilots, chains = slot.live.shape
-    squares = zeros()
+    squares, weights, scale = zeros(), slot.weights, slot.scale[0]
+    last_rad, turn = 0.0, np.complex64(scale)
     for t in range(pilots):
         first = t * chains
-        for q in range(chains):
-            phase = slot.phases_rad[first + q]
-            slot.turns[q] = complex(math.cos(phase), -math.sin(phase)) if phase != 0 else 1 + 0j
+        for p in range(chains):
+            phase_rad = slot.phases_rad[first + p]
+            if phase_rad != last_rad:  # Rows mostly share a phase, and a sine is dear.
+                turn = np.complex64(scale * complex(math.cos(phase_rad), -math.sin(phase_rad)))
+                last_rad = phase_rad
+            for q in range(p, chains):
+                weights[q, p] = slot.whiten[t, q, p] * turn
         for q in range(chains):
             for n in range(0, slot.raw.shape[1], WIDTH):
-                lanes = zeros()
+                real, imag = zeros(), zeros()
                 for p in range(q + 1):
-                    weight = slot.whiten[t, q, p] * slot.turns[p]
-                    lanes = lanes + weight * load(slot.raw, first + p, n)
+                    weight, lanes = weights[q, p], load(slot.raw, first + p, n)
+                    real, imag = real + weight.real * lanes, imag + weight.imag * lanes
+                lanes = plus_j(real, imag)
                 store(slot.data, first + q, n, lanes)
                 squares = squares + lanes * lanes
     return float(total(squares))

@@ -47,7 +47,8 @@ class SlotArrays(NamedTuple):
     colour: Complexes
     live: Bools  # (pilots, chains)
     phases_rad: Reals  # (rows,)
-    turns: Complexes  # (chains,), scratch
+    scale: Reals  # (1,): what brings ``raw`` to about unit energy
+    weights: Complexes  # (chains, chains), scratch
     snapshots: int
 
     @classmethod
@@ -61,7 +62,8 @@ class SlotArrays(NamedTuple):
             aligned(blocks),
             aligned((pilots, chains), bool),
             aligned((pilots * chains,), np.float64),
-            aligned((chains,)),
+            aligned((1,), np.float64),
+            aligned((chains, chains)),
             int(snapshots),
         )
 
@@ -120,7 +122,8 @@ class FitArrays(NamedTuple):
     mixed: Complexes  # (1, chains + rows), scratch
     move: Reals  # (unknowns,), the latest step
     gradient: Reals  # (unknowns,)
-    hessian: Complexes  # (unknowns, unknowns), double precision and real; then its inverse
+    hessian: Reals  # (unknowns, unknowns); then its inverse
+    gram: Complexes  # (paths, paths), double precision; then its inverse
     columns: Complexes  # (columns, rows)
     products: Complexes  # (columns, columns)
     dual: Complexes  # (paths, rows): B Gamma^-1
@@ -144,7 +147,8 @@ class FitArrays(NamedTuple):
             aligned((1, padded(codebook.chains) + width)),
             aligned((unknowns,), np.float64),
             aligned((unknowns,), np.float64),
-            aligned((unknowns, unknowns), np.complex128),
+            aligned((unknowns, unknowns), np.float64),
+            aligned((paths, paths), np.complex128),
             aligned((columns, width)),
             aligned((columns, columns)),
             aligned((paths, width)),
