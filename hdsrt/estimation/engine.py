@@ -35,6 +35,9 @@ RIDGE = 1e-6
 # A row's energy must lie in this range for its squares to be safe in single precision.
 LEAST_ENERGY, MOST_ENERGY = 1e-24, 1e30
 
+# Builds a named tuple without the Python call of its constructor, which a 50 us slot would feel.
+new = tuple.__new__
+
 
 class Observation(NamedTuple):
     """One slot's samples, (pilots, chains, snapshots), which must not change while it is in use.

@@ -4,6 +4,7 @@ This is greedy forward selection with joint refinement, as in Newtonised orthogo
 pursuit, and backward elimination by likelihood ratio tests.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.estimation.detection import (
+    FALSE_DIRECTION,
     FALSE_DOUBT,
     FALSE_REPORT,
     FALSE_TRIAL,
@@ -27,15 +29,16 @@ from hdsrt.estimation.engine import (
     PathFit,
     Phases,
     Principal,
+    new,
 )
 from hdsrt.estimation.grid import Grid, build_grid
 from hdsrt.estimation.lobes import LobeTest
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.reference import ReferenceEngine
-from hdsrt.estimation.significance import insignificant, is_ambiguous
+from hdsrt.estimation.significance import insignificant
 from hdsrt.model.arrays import Bools, Complexes, Reals
 from hdsrt.model.codebook import Codebook
-from hdsrt.model.manifold import Theta
+from hdsrt.model.manifold import Describer, Theta
 from hdsrt.model.shift_pair import ShiftPair, find_shift_pair
 from hdsrt.model.whitening import Whitening
 
@@ -89,11 +92,40 @@ class Explanation(NamedTuple):
     aimed: SearchSpace | None = None
 
 
+class _Edges(NamedTuple):
+    """What a residual of so many rows is held against. Each is its top eigenvalue over the rest.
+
+    Attributes:
+        noise, quiet, even: below these it is noise; plainly so; and even over the chains.
+        clear: above this it holds a misfit.
+        direction: on so few rows, a path's glrt must be this many times the residual along it, or
+            the best of all wrong directions might fit as well.
+    """
+
+    noise: float
+    quiet: float
+    even: float
+    clear: float
+    direction: float
+
+    @classmethod
+    def of(cls, space: SearchSpace, snapshots: int, rows: int) -> "_Edges":
+        edge, least = noise_edge(rows, snapshots), thresholds(space, rows, 1, FALSE_DIRECTION)[0]
+        is_long = snapshots >= _LEAST_EIGEN_SIZE
+        return cls(
+            edge if is_long and rows >= _LEAST_EIGEN_SIZE else -math.inf,
+            _CLEAR_OF_EDGE * edge if is_long else -math.inf,
+            _EVEN * edge if is_long else -math.inf,
+            max(_CLEAR_OF_EDGE, 1 + _EDGE_SCATTER / (rows + snapshots)) * edge,
+            least / (1 - least) if least < 1 else math.inf,
+        )
+
+
 class Fitter:
     """All that one codebook needs to explain slots. It remembers nothing of them."""
 
     def __init__(self, codebook: Codebook, snapshots: int, options: Options) -> None:
-        self.codebook, self.snapshots = codebook, snapshots
+        self.codebook, self.snapshots, self._options = codebook, snapshots, options
         self.knows_noise = snapshots >= _LEAST_SNAPSHOTS
         self.space = SearchSpace.of(codebook.panel).heard_through(codebook, self.whole)
         self._wanted, self._max_misfit = options.paths or 0, options.max_misfit
@@ -111,6 +143,7 @@ class Fitter:
         self.engine = self._build_engine(
             max(self._most + SPARE_PATHS, DEEP_SEARCH), options.compiled
         )
+        self._edges = lru_cache(maxsize=None)(partial(_Edges.of, self.space, snapshots))
         self.is_aimed = bool(self.space.aimed_elements)
         self._lobes = self._build_lobe_test() if self.is_aimed else None
         # A dead chain or a lossy link repeats the same few patterns of missing rows.
@@ -128,6 +161,16 @@ class Fitter:
     def whole(self) -> Whitening:
         """The whitening of a slot with every row."""
         return self.grid.whitening
+
+    @cached_property
+    def describer(self) -> Describer:
+        """The manifold, or a quicker stand-in for its ``to_path``."""
+        manifold, options = self.codebook.panel, self._options
+        if not options.compiled:
+            return manifold
+        from hdsrt.estimation.kernels.angles import PanelAngles
+
+        return PanelAngles.of(manifold, options.field_of_view) or manifold
 
     @cached_property
     def _combiner(self) -> Complexes:
@@ -237,9 +280,7 @@ class Fitter:
 
     def is_noise(self, rows: int, principal: Principal) -> bool:
         """Whether a residual of ``rows`` dimensions has a top eigenvalue that noise would give."""
-        if min(rows, self.snapshots) < _LEAST_EIGEN_SIZE:
-            return False
-        return principal.top <= noise_edge(rows, self.snapshots) * principal.rest
+        return principal.top <= self._edges(rows).noise * principal.rest
 
     def best_match(self, observation: Observation, vectors: Complexes) -> tuple[Theta, float]:
         """The direction that explains most of whitened ``vectors``, and its share of them."""
@@ -277,12 +318,12 @@ class Fitter:
         """The direction that best explains the residual, if it is worth a trial."""
         count, most = len(fit.paths), observation.most_paths
         rows = observation.rank - count
+        too_few = count < self._wanted and count < most
+        if not too_few and self.is_noise(rows, principal):
+            return None
         if principal.top <= NOISE_FLOOR * fit.total:
             return None
         if count >= most and principal.top < DISPLACES * min(path.glrt for path in fit.paths):
-            return None
-        too_few = count < min(self._wanted, most)
-        if not too_few and self.is_noise(rows, principal):
             return None
         theta, share = self.best_match(observation, principal.vectors)
         if share > min(thresholds(self.space, rows, 1, FALSE_TRIAL).of_residual, ALWAYS_TRIED):
@@ -319,14 +360,14 @@ class Fitter:
         count, snapshots, (top, rest, _) = len(fit.paths), self.snapshots, principal
         rows = observation.rank - count
         aimed = self.space if self.is_aimed else None
-        doubtful = is_ambiguous(fit, self.space, observation.rank)
+        _, quiet, even, clear, direction = self._edges(rows)
+        doubtful = False
+        for path in fit.paths:
+            doubtful = doubtful or path.glrt < direction * path.residual_along
         noise = fit.residual / max(rows * snapshots - count, 1)
-        edge = noise_edge(rows, snapshots)
-        clear = max(_CLEAR_OF_EDGE, 1 + _EDGE_SCATTER / (rows + snapshots))
-        if edge == 0 or top <= max(clear * edge * rest, NOISE_FLOOR * fit.total):
-            is_quiet = snapshots >= _LEAST_EIGEN_SIZE and top <= _CLEAR_OF_EDGE * edge * rest
-            is_even = edge == 0 or (is_quiet and top <= _EVEN * edge * rest)
-            return Explanation(fit, noise, 0.0, doubtful, searched, is_quiet, is_even, aimed)
+        if not clear or top <= clear * rest or top <= NOISE_FLOOR * fit.total:
+            is_quiet, is_even = top <= quiet * rest, not clear or top <= even * rest
+            return new(Explanation, (fit, noise, 0.0, doubtful, searched, is_quiet, is_even, aimed))
         # An imperfect array leaves one singular vector per path; the noise is what lies below.
         taken = max(min(count, snapshots // 2, rows // 2), 1)
         if taken > 1:
@@ -342,7 +383,8 @@ class Fitter:
         whole = self.whole
         whitening = whole if present is None else self._whitening_of(present.tobytes())
         rank = whitening.rank
-        return Observation(samples, whitening, rank, rank < whole.rank, self._most_paths[rank])
+        most = self._most_paths[rank]
+        return new(Observation, (samples, whitening, rank, rank < whole.rank, most, False))
 
 
 def _whiten_rows(codebook: Codebook, present: bytes) -> Whitening:

@@ -31,7 +31,7 @@ class ImrdMusic:
     def __init__(self, codebook: Codebook, snapshots: int, options: Options) -> None:
         self._options, self._manifold = options, codebook.panel
         self._fitter = Fitter(codebook, snapshots, options)
-        joint = JointFitter(self._fitter)
+        self._describer, joint = self._fitter.describer, JointFitter(self._fitter)
         self._explain = _Explainer(joint, options.unknown_phase, self.uses_esprit).explain
         faults = known_faults(joint, options, self._explain)
         self._reviewer = Reviewer(self._fitter, options, faults)
@@ -81,11 +81,11 @@ class ImrdMusic:
         """The estimate and its fit, once grating lobes, crowds and faults have been ruled out."""
         placed, doubt = self._placed(observation, explanation, route == "seeded")
         route = "search" if placed.searched else route
-        estimate = report(placed, route, observation, self._manifold, self._options)
+        estimate = report(placed, route, observation, self._describer, self._options)
         found, verdict = self._reviewer.review(observation, placed, estimate.paths, memory)
         if found.fit is not placed.fit:
             found, doubt = self._placed(observation, found, False)
-            estimate = report(found, "search", observation, self._manifold, self._options)
+            estimate = report(found, "search", observation, self._describer, self._options)
         # A fault makes every lobe fit badly, and a source out of view can look like any fault.
         if doubt and (doubt == "out_of_view" or not verdict):
             verdict = Verdict(doubt)

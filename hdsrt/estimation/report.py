@@ -1,9 +1,7 @@
 """Turns a fit, in the manifold's parameters and energies, into angles, deviations and SNRs."""
 
-from collections.abc import Sequence
 from math import log10, sqrt
 from operator import attrgetter
-from typing import Protocol
 
 from hdsrt.estimation.engine import Observation
 from hdsrt.estimation.fitting import Explanation
@@ -11,21 +9,13 @@ from hdsrt.estimation.methods import Options
 from hdsrt.estimation.results import Estimate, Route, Status
 from hdsrt.estimation.significance import aimed_error
 from hdsrt.model.directions import FieldOfView
-from hdsrt.model.manifold import Theta
+from hdsrt.model.manifold import Describer
 from hdsrt.model.path import Path
 
 # At least this share of a fitted signal is taken to be real, which keeps its SNR finite.
 _LEAST_REAL = 0.1
 
 _snr_db = attrgetter("snr_db")
-
-
-class Describer(Protocol):
-    """A manifold, or whatever else knows what a fit's parameters mean."""
-
-    def to_path(
-        self, theta: Theta, covariance: Sequence[float], snr_db: float, view: FieldOfView | None
-    ) -> Path: ...
 
 
 def report(

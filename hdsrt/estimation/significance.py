@@ -1,8 +1,9 @@
 """Which paths of a fit are real, and whether their directions can be trusted."""
 
 import math
+from functools import lru_cache
 
-from hdsrt.estimation.detection import FALSE_DIRECTION, SearchSpace, false_fit, thresholds
+from hdsrt.estimation.detection import SearchSpace, false_fit, thresholds
 from hdsrt.estimation.engine import Fit, PathFit
 
 # A path with this share of all that paths explain is more than a tolerable misfit can fake.
@@ -32,22 +33,25 @@ def insignificant(
     ``rank`` counts the slot's live rows, and ``false_alarm`` is how often a fake may pass.
     ``amplitudes`` are fitted to each path; by default one for each snapshot.
     """
-    # The other paths' directions and any free phases take real dimensions from the residual too.
-    # That counts only with very few snapshots.
-    unknowns = space.seen * len(fit.paths[1:]) + (len(fit.phases.groups) if fit.phases else 0)
-    rows_left = max(rank - len(fit.paths) - unknowns // (2 * snapshots), 1)
-    of_residual, of_residual_along = thresholds(
-        space, rows_left, snapshots, false_alarm, amplitudes
+    paths, residual, total, phases, _ = fit
+    rows_left, of_residual_along, least_gain = _limits(
+        space,
+        rank,
+        len(paths),
+        len(phases.groups) if phases else 0,
+        snapshots,
+        false_alarm,
+        amplitudes,
     )
-    noise = fit.residual / (rows_left * snapshots)
+    noise = residual / (rows_left * snapshots)
     by_chance = noise * (amplitudes or snapshots)
-    beyond_ghosts = _BEYOND_GHOSTS * (fit.total - fit.residual)
+    beyond_ghosts = _BEYOND_GHOSTS * (total - residual)
     # Where a measured pattern is wrong, it is so in ways that a direction can fit.
-    within_roughness = space.roughness * (fit.total - fit.residual) * (len(fit.paths) > 1)
-    least_glrt = fit.residual * of_residual / (1 - of_residual) if of_residual < 1 else math.inf
+    within_roughness = space.roughness and space.roughness * (total - residual) * (len(paths) > 1)
+    least_glrt = least_gain * residual
     beyond_doubt = max(least_glrt, beyond_ghosts + by_chance, within_roughness)
     failing = []
-    for path in fit.paths:
+    for path in paths:
         if path.glrt > beyond_doubt and path.inflation < _ALONE:
             continue  # Most paths end here: the tests below would all pass.
 
@@ -71,6 +75,25 @@ def insignificant(
     return failing
 
 
+@lru_cache(maxsize=4096)
+def _limits(
+    space: SearchSpace,
+    rank: int,
+    paths: int,
+    phases: int,
+    snapshots: int,
+    false_alarm: float,
+    amplitudes: int,
+) -> tuple[int, float, float]:
+    """The rows left, ``of_residual_along``, and the least glrt per unit of residual."""
+    # The other paths' directions and any free phases take real dimensions from the residual too.
+    # That counts only with very few snapshots.
+    unknowns = space.seen * max(paths - 1, 0) + phases
+    rows_left = max(rank - paths - unknowns // (2 * snapshots), 1)
+    of_residual, along = thresholds(space, rows_left, snapshots, false_alarm, amplitudes)
+    return rows_left, along, of_residual / (1 - of_residual) if of_residual < 1 else math.inf
+
+
 def aimed_error(path: PathFit, fit: Fit, space: SearchSpace, rank: int, noise: float) -> float:
     """The noise power that would disturb a path as much as the elements' errors do.
 
@@ -85,12 +108,6 @@ def aimed_error(path: PathFit, fit: Fit, space: SearchSpace, rank: int, noise: f
     shown = max(rank - repeats(path) - sum(map(repeats, fit.paths)), _LEAST_SHOWN * rank)
     excess = max(path.residual_along - noise * (rank - len(fit.paths)), 0.0)
     return _FEW_DIMENSIONS * repeats(path) * excess / shown
-
-
-def is_ambiguous(fit: Fit, space: SearchSpace, rank: int) -> bool:
-    """Whether a path fits no better than the best of all wrong directions might, on so few rows."""
-    least = thresholds(space, rank - len(fit.paths), 1, FALSE_DIRECTION).of_residual
-    return any(path.glrt < least * (path.glrt + path.residual_along) for path in fit.paths)
 
 
 def beats_luck(

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Reals
-from hdsrt.model.path import Path
 
 # The standard deviation that is reported for an angle about which nothing is known.
 UNKNOWN_DEG = 90.0
@@ -44,10 +43,10 @@ def vector_angles_deg(vectors: Reals) -> Reals:
     return np.stack([np.degrees(np.arctan2(x, y)), np.degrees(np.arctan2(z, np.hypot(x, y)))], -1)
 
 
-def path_at_cosines(
-    v: float, u: float, var_v: float, cov_vu: float, var_u: float, snr_db: float, wraps: bool
-) -> Path:
-    """Angles and their standard deviations, from direction cosines and their covariance.
+def angles_and_errors(
+    v: float, u: float, var_v: float, cov_vu: float, var_u: float, wraps: bool
+) -> tuple[float, float, float, float, float]:
+    """Azimuth, elevation, their deviations and correlation, from cosines and their covariance.
 
     To first order ``d el = du / cos(el)`` and ``d az = (dv + k du) / depth``. ``wraps`` says that
     cosines of 1 and -1 look alike to the array, as at a spacing of half a wavelength.
@@ -71,7 +70,7 @@ def path_at_cosines(
             az_std_deg = UNKNOWN_DEG
         if el_std_deg > UNKNOWN_DEG or (wraps and abs(u) + 3 * std_u > 1):
             el_std_deg = UNKNOWN_DEG
-    return Path(az_deg, el_deg, az_std_deg, el_std_deg, snr_db, correlation)
+    return az_deg, el_deg, az_std_deg, el_std_deg, correlation
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Complexes, Ints, Reals, phasors
-from hdsrt.model.directions import FieldOfView, angles_deg, direction_cosines, path_at_cosines
+from hdsrt.model.directions import FieldOfView, angles_and_errors, angles_deg, direction_cosines
 from hdsrt.model.manifold import POINTS_PER_RESOLUTION, Parameter, PointArray, Theta
 from hdsrt.model.path import Path
 
@@ -129,17 +129,14 @@ class Panel(PointArray):
         self, theta: Theta, covariance: Sequence[float], snr_db: float, view: FieldOfView | None
     ) -> Path:
         (x, z), (var_x, cov_xz, _, var_z) = theta, covariance
-        if var_x > 0 and var_x * var_z > cov_xz * cov_xz:
-            scale = self.spacing**-2
-            var_v, cov_vu, var_u = scale * var_x, scale * cov_xz, scale * var_z
-        else:  # The Hessian was singular to within rounding: the data does not hold this direction.
-            var_v, cov_vu, var_u = _UNKNOWN_VARIANCE, 0.0, _UNKNOWN_VARIANCE
+        var_v, cov_vu, var_u = cosine_covariance(var_x, cov_xz, var_z, self.spacing)
         if self.nx == 1:
             x = var_v = cov_vu = 0.0
         if self.nz == 1:
             z = var_u = cov_vu = 0.0
         v, u = self.unfold(x, z, view)
-        path = path_at_cosines(v, u, var_v, cov_vu, var_u, snr_db, self.spacing == 0.5)
+        found = angles_and_errors(v, u, var_v, cov_vu, var_u, self.spacing == 0.5)
+        path = Path(*found[:4], snr_db, found[4])
         if self.nx == 1:
             path.az_deg = path.az_std_deg = None
         if self.nz == 1:
@@ -170,6 +167,17 @@ class Panel(PointArray):
             if math.hypot(*lobe) <= 1 and field_of_view.contains(*angles_deg(*lobe))
         ]
         return min(inside, key=lambda lobe: math.hypot(*lobe), default=(v, u))
+
+
+def cosine_covariance(
+    var_x: float, cov_xz: float, var_z: float, spacing: float
+) -> tuple[float, float, float]:
+    """The covariance of the direction cosines, from that of the spatial frequencies."""
+    if var_x > 0 and var_x * var_z > cov_xz * cov_xz:
+        scale = 1 / (spacing * spacing)
+        return scale * var_x, scale * cov_xz, scale * var_z
+    # The Hessian was singular to within rounding: the data does not hold this direction.
+    return _UNKNOWN_VARIANCE, 0.0, _UNKNOWN_VARIANCE
 
 
 def _squinted(index: Ints | Reals, length: int, frequency_ratio: Reals) -> Reals:

@@ -7,7 +7,7 @@ smooth in them. The first two fix the direction; a third may be, say, the wavefr
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -40,6 +40,14 @@ class Parameter(NamedTuple):
     @property
     def is_seen(self) -> bool:
         return self.resolution < math.inf
+
+
+class Describer(Protocol):
+    """A manifold, or whatever else knows what a fit's parameters mean."""
+
+    def to_path(
+        self, theta: Theta, covariance: Sequence[float], snr_db: float, view: FieldOfView | None
+    ) -> Path: ...
 
 
 class Manifold(ABC):

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 from hdsrt.estimation.engine import Observation
 from hdsrt.estimation.fitting import Explanation
-from hdsrt.estimation.report import Describer
 from hdsrt.estimation.results import Hint
+from hdsrt.model.manifold import Describer
 from hdsrt.model.path import Path
 
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from hdsrt.estimation.engine import Fit, Observation, PathFit, Phases, Principal
+from hdsrt.estimation.engine import Fit, Observation, PathFit, Phases, Principal, new
 from hdsrt.estimation.grid import Grid
 from hdsrt.estimation.kernels import esprit, interpolation, likelihood, search, subspace, whitening
 from hdsrt.estimation.kernels.direct import DirectRefinement
@@ -24,9 +24,6 @@ from hdsrt.model.geometry import Panel
 from hdsrt.model.manifold import Theta
 from hdsrt.model.shift_pair import ShiftPair
 from hdsrt.model.whitening import Whitening
-
-# Builds a named tuple without the Python call of its constructor, which a 50 us slot would feel.
-_new = tuple.__new__
 
 
 class CompiledEngine:
@@ -127,10 +124,10 @@ class CompiledEngine:
         if len(groups):
             phases = self._phases = Phases(slot.phases_rad.copy(), groups)
         fitted = [
-            _new(PathFit, (row[:size], row[size:-4], row[-4], row[-3], row[-2], row[-1]))
+            new(PathFit, (row[:size], row[size:-4], row[-4], row[-3], row[-2], row[-1]))
             for row in paths[:count].tolist()
         ]
-        return _new(Fit, (fitted, residual, total, phases, remainder))
+        return new(Fit, (fitted, residual, total, phases, remainder))
 
     def residual(self, fit: Fit) -> Complexes:
         if fit.remainder is not self._remainder:
@@ -142,7 +139,7 @@ class CompiledEngine:
         if fit.remainder is not self._remainder:
             self._repeat(fit)
         top, rest = self._principal(self._slot.residual, count, self._subspace)
-        return _new(Principal, (top, rest, self._left[:count].copy()))
+        return new(Principal, (top, rest, self._left[:count].copy()))
 
     def spectrum(self, observation: Observation, vectors: Complexes) -> Reals:
         if observation is not self._observation:

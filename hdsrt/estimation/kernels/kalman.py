@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hdsrt.estimation.kernels.jit import inner_kernel, kernel
+from hdsrt.estimation.kernels.jit import inner_kernel
 
 # Process noise: the jerk's power density, in deg^2/s^5. At 1 ms slots, a swing of 20 degrees every
 # 4 s then lags by under a tenth of one slot's standard deviation, whatever the SNR.
@@ -54,6 +54,9 @@ FILTER = np.dtype(
         ("unseen_s", np.float64),
         ("delay", np.float64),
         ("path", np.int64),
+        ("sightings", np.int64),
+        ("misses", np.int64),  # Slots since it was seen.
+        ("berth", np.int64),  # Where the tracker keeps its id. No two filters share one.
     ]
 )
 MEASUREMENT = np.dtype(
@@ -68,8 +71,6 @@ MEASUREMENT = np.dtype(
         ("taken", np.int64),
     ]
 )
-# A row of the report: az, el, their deviations, their rates, seconds unseen, the path or -1.
-REPORT_COLUMNS = 8
 
 Records = NDArray[np.void]
 
@@ -201,20 +202,10 @@ def inflate_if_merged(filters: Records, tracks: int, path: np.void) -> None:
             path["el_std"] += MERGED_INFLATION * apart_deg
 
 
-@kernel
-def step(
-    filters: Records,
-    tracks: int,
-    measured: Records,
-    paths: int,
-    dt_s: float,
-    bias_share: float,
-    az_wraps: bool,
-    report: NDArray[np.float64],
-) -> int:
-    """Predict, associate and correct; start a filter for each path left over, and fill ``report``.
+@inner_kernel
+def step(filters: Records, tracks: int, measured: Records, paths: int, dt_s: float) -> int:
+    """Predict, associate and correct; start a filter for each path left over.
 
-    The reported variances include a bias of ``bias_share`` of each path's standard deviation.
     Returns how many tracks there now are.
     """
     for j in range(paths):
@@ -249,19 +240,8 @@ def step(
 
     for i in range(tracks):
         track = filters[i]
-        x, path_std, seen = track["state"], track["path_std"], track["path"] >= 0
-        if seen:
+        if track["path"] >= 0:
             path = measured[track["path"]]
-            path_std[0], path_std[1] = path["az_std"], path["el_std"]
+            track["path_std"][0], track["path_std"][1] = path["az_std"], path["el_std"]
             track["delay"] = path["delay"]
-        for axis in range(2):
-            variance = track["covariance"][axis, axis] + (bias_share * path_std[axis]) ** 2
-            # A track is no less precise than its path, which P loses to rounding in long slots.
-            report[i, axis + 2] = min(math.sqrt(variance), path_std[axis] if seen else MOST_STD_DEG)
-            report[i, axis] = min(max(x[axis], -90.0), 90.0)
-            report[i, axis + 4] = x[axis + 2]
-        if az_wraps:
-            report[i, 0] = x[0] = wrapped(x[0])
-        report[i, 6] = track["unseen_s"]
-        report[i, 7] = track["path"]
     return tracks

@@ -47,11 +47,12 @@ class SlotClock:
         self._last = t_ns, slot
         if last_slot is None:
             return 0.0
-        step_ns, slots = t_ns - last_ns, max(slot - last_slot, 1)
+        step_ns = t_ns - last_ns
         is_short = abs(step_ns) < SHORT_STEP * self._slot_ns
         if not (is_short or self._distrust):
             return step_ns * 1e-9
 
+        slots = max(slot - last_slot, 1)
         self._bunch_slots += slots
         if is_short:
             self._distrust = DISTRUST_SLOTS

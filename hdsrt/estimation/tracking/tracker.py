@@ -1,30 +1,19 @@
-"""Track management: each path's id, and its track's initiation, coasting and deletion."""
+"""Turns paths into tracks: the stream's clock and ids, around the compiled filters."""
 
 import itertools
 import math
+import struct
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from operator import attrgetter
 
 import numpy as np
 
 from hdsrt.errors import InputError
-from hdsrt.estimation.kernels import kalman
+from hdsrt.estimation.kernels import kalman, tracks
 from hdsrt.estimation.kernels.jit import bind
 from hdsrt.estimation.methods import MOST_PATHS
 from hdsrt.estimation.results import COAST_S, Path, StreamWarning, Track
 from hdsrt.estimation.tracking.clock import SlotClock
-
-# Where slots are too slow for ``COAST_S``, a track coasts through three missed slots instead.
-COAST_SLOTS = 3.5
-# After those it ends early if its standard deviation passes this, as a weak path's soon does.
-MOST_COASTING_STD_DEG = 5.0
-# Until it has been seen this often a track is tentative, and is reported only while it is seen.
-CONFIRMING_SIGHTINGS = 3
-# A tentative track waits this many slots for its path, which may be weak or have to await its turn.
-TENTATIVE_SLOTS = 16
-# Room for the paths of one slot, as many coasting tracks, and as many tentative ones that wait.
-MOST_FILTERS = 3 * MOST_PATHS
 
 # A path at the detection threshold holds about this many times the noise of one sample.
 THRESHOLD_ENERGY = 16.0
@@ -35,17 +24,11 @@ SUSPICION_SLOTS = 200
 # After this many changes between wholly different sets of tracks, transmitters are taking turns.
 WARNING_TURNS = 8
 
+_SLOW_S = COAST_S / tracks.COAST_SLOTS
 _snr_db = attrgetter("snr_db")
 
-
-@dataclass(slots=True)
-class _Identity:
-    """What a track has beside its filter. ``misses`` counts the slots since it was seen."""
-
-    id: int
-    last_path: Path
-    sightings: int = 0
-    misses: int = 0
+# ``kalman.MEASUREMENT`` and ``tracks.REPORT``, which NumPy would write and read far more slowly.
+_MEASUREMENT, _REPORT = struct.Struct("7d8x"), struct.Struct("6d3q")
 
 
 class Tracker:
@@ -75,15 +58,20 @@ class Tracker:
         self._faint_db = REFLECTION_DB - 10 * math.log10(samples / THRESHOLD_ENERGY)
         self._az_wraps = az_wraps
         self._ids = ids or itertools.count(1)
-        self._filters = np.zeros(MOST_FILTERS + MOST_PATHS, kalman.FILTER)
-        self._filter_bytes = self._filters.view(np.uint8).reshape(len(self._filters), -1)
-        self._measured = np.zeros(MOST_PATHS, kalman.MEASUREMENT)
-        self._report = np.zeros((len(self._filters), kalman.REPORT_COLUMNS))
-        self._identities: list[_Identity] = []
-        self._period_s: float | None = None
-        self._suspect_slots = self._turns = 0
-        self._step = bind(
-            kalman.step, self._filters, 0, self._measured, 0, 0.0, 0.0, True, self._report
+        self._filters = filters = np.zeros(tracks.MOST_FILTERS, kalman.FILTER)
+        filters["berth"] = np.arange(len(filters))
+        self._measured = measured = np.zeros(MOST_PATHS, kalman.MEASUREMENT)
+        self._report = report = np.zeros(len(filters), tracks.REPORT)
+        self._measured_bytes, self._report_bytes = (
+            records.view(np.uint8).data for records in (measured, report)
+        )
+        # By berth: each track's id, and the path that it saw last.
+        self._id_at: dict[int, int] = {}
+        self._path_at: dict[int, Path] = {}
+        self._period_s = 0.0
+        self._known = self._suspect_slots = self._turns = 0
+        self._update = bind(
+            tracks.update, filters, 0, measured, 0, 0, 0.0, 0.0, 0.0, True, 0, report
         )
 
     @property
@@ -103,15 +91,21 @@ class Tracker:
             slot: its number, which stands in for stamps that cannot be right.
             faint: paths measured over several slots, which has confirmed them already.
         """
-        if len(paths) > MOST_PATHS:
-            raise InputError(f"at most {MOST_PATHS} paths can be tracked, not {len(paths)}")
         own = len(paths)
+        if own > MOST_PATHS:
+            raise InputError(f"at most {MOST_PATHS} paths can be tracked, not {own}")
         if faint:
             paths = [*paths, *faint][:MOST_PATHS]
-        dt_s, coast_s = self._advance(int(t_ns), slot)
-        for index, path in enumerate(paths):
+        dt_s = self._clock.advance(int(t_ns), slot)
+        step_s = abs(dt_s)
+        coast_s = COAST_S if step_s < _SLOW_S else self._slow_coast_s(step_s)
+        self._period_s = step_s or self._period_s
+        offset = 0
+        for path in paths:
             # An angle that a line array cannot see is filtered as a constant, and not reported.
-            self._measured[index] = (
+            _MEASUREMENT.pack_into(
+                self._measured_bytes,
+                offset,
                 path.az_deg or 0.0,
                 path.el_deg or 0.0,
                 path.az_std_deg or 0.0,
@@ -119,54 +113,41 @@ class Tracker:
                 path.az_el_correlation,
                 path.delay_s or 0.0,
                 path.delay_std_s or math.inf,
-                0,
             )
-        identities, known = self._identities, len(self._identities)
-        bias_share = self._bias_share if self._suspect_slots else 0.0
-        filters, measured, report = self._filters, self._measured, self._report
-        count = self._step(
-            filters, known, measured, len(paths), dt_s, bias_share, self._az_wraps, report
+            offset += _MEASUREMENT.size
+        self._known, reported, has_lost_one, self._turns = self._update(
+            self._filters,
+            0 if step_s > coast_s else self._known,
+            self._measured,
+            len(paths),
+            own,
+            dt_s,
+            coast_s,
+            self._bias_share if self._suspect_slots else 0.0,
+            self._az_wraps,
+            self._turns,
+            self._report,
         )
-        rows = report[:count].tolist()
-        for row in rows[known:]:
-            identities.append(_Identity(next(self._ids), paths[int(row[-1])]))
+        if has_lost_one or (paths and paths[0].snr_db < self._faint_db):
+            self._suspect_slots = SUSPICION_SLOTS
+        elif self._suspect_slots:
+            self._suspect_slots -= 1
+        return self._tracks(reported, paths, coast_s)
 
-        tracks: list[Track] = []
-        ended: list[int] = []
-        stayed = returned = left = coasting = waiting = 0
-        for index, (identity, row) in enumerate(zip(identities, rows, strict=True)):
-            az, el, az_std, el_std, az_rate, el_rate, unseen_s, seen_as = row
-            if seen_as >= 0:
-                if identity.misses:
-                    returned, identity.misses = returned + 1, 0
-                elif index < known:
-                    stayed += 1
-                identity.last_path = paths[int(seen_as)]
-                identity.sightings += 1 if seen_as < own else CONFIRMING_SIGHTINGS
-            else:
-                left += not identity.misses
-                identity.misses += 1
-                if identity.sightings < CONFIRMING_SIGHTINGS:
-                    waiting += 1
-                    is_overdue = identity.misses > TENTATIVE_SLOTS or unseen_s > coast_s
-                    if is_overdue or waiting > MOST_PATHS:
-                        ended.append(index)
-                    continue
-                coasting += 1
-                is_vague = (
-                    max(az_std, el_std) > MOST_COASTING_STD_DEG and identity.misses > COAST_SLOTS
-                )
-                if unseen_s > coast_s or is_vague or coasting > MOST_PATHS:
-                    ended.append(index)
-                    continue
-            path = identity.last_path
+    def _tracks(self, count: int, paths: Sequence[Path], coast_s: float) -> tuple[Track, ...]:
+        found = []
+        rows = _REPORT.iter_unpack(self._report_bytes[: count * _REPORT.size])
+        for az, el, az_std, el_std, az_rate, el_rate, berth, seen_as, is_new in rows:
+            if is_new:
+                self._id_at[berth] = next(self._ids)
+            path = self._path_at[berth] = paths[seen_as] if seen_as >= 0 else self._path_at[berth]
             if path.az_deg is None:
                 az = az_std = az_rate = None
             if path.el_deg is None:
                 el = el_std = el_rate = None
-            tracks.append(
+            found.append(
                 Track(
-                    identity.id,
+                    self._id_at[berth],
                     az,
                     el,
                     az_std,
@@ -183,28 +164,9 @@ class Tracker:
                     path.curvature_std_per_m,
                 )
             )
-        for index in reversed(ended):
-            del identities[index]
-            moved = self._filter_bytes[index : len(identities) + 1]  # Records would copy slowly.
-            moved[:-1] = moved[1:]
+        found.sort(key=_snr_db, reverse=True)
+        return tuple(found)
 
-        is_suspect = left or (paths and paths[0].snr_db < self._faint_db)
-        if is_suspect or self._suspect_slots:
-            self._suspect_slots = SUSPICION_SLOTS if is_suspect else self._suspect_slots - 1
-        if not paths or not coasting + waiting:
-            self._turns = 0
-        elif returned and left and not stayed:
-            self._turns += 1
-        tracks.sort(key=_snr_db, reverse=True)
-        return tuple(tracks)
-
-    def _advance(self, t_ns: int, slot: int | None) -> tuple[float, float]:
-        """Seconds since the last slot, and how long a track may coast at this stream's pace."""
-        dt_s = self._clock.advance(t_ns, slot)
-        # One long step is a gap in the stream, but two in a row show that slots are that slow.
-        step_s = abs(dt_s)
-        coast_s = max(COAST_S, COAST_SLOTS * min(step_s, self._period_s or step_s))
-        self._period_s = step_s or self._period_s
-        if step_s > coast_s:
-            self._identities.clear()
-        return dt_s, coast_s
+    def _slow_coast_s(self, step_s: float) -> float:
+        """One long step is a gap in the stream, but two in a row show that slots are that slow."""
+        return max(COAST_S, tracks.COAST_SLOTS * min(step_s, self._period_s or step_s))
