@@ -4,6 +4,7 @@ This is greedy forward selection with joint refinement, as in Newtonised orthogo
 pursuit, and backward elimination by likelihood ratio tests.
 """
 
+import cmath
 import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache, partial
@@ -206,10 +207,13 @@ class Fitter:
         if len(vectors) < 2:
             return []
         # A singular vector's phase is arbitrary; fixing it makes all engines start alike.
-        turns = np.exp(-1j * np.angle(vectors.sum(axis=1)))
-        mixed = turns / np.sqrt(np.vecdot(vectors, vectors).real) @ vectors
+        sums, energies = vectors.sum(axis=1).tolist(), np.vecdot(vectors, vectors).tolist()
+        turns = [
+            cmath.rect(e.real**-0.5, -cmath.phase(s)) for s, e in zip(sums, energies, strict=True)
+        ]
+        mixed = np.array([turns], np.complex64) @ vectors
         least = thresholds(self.space, observation.rank, 1, FALSE_TRIAL).of_residual
-        return self.grid.peaks(self.engine.spectrum(observation, mixed[None]), len(vectors), least)
+        return self.grid.peaks(self.engine.spectrum(observation, mixed), len(vectors), least)
 
     def explain(
         self, observation: Observation, start: Sequence[Theta], phases: Phases | None = None

@@ -1,6 +1,7 @@
 """The engine that runs the kernels."""
 
 import cmath
+import struct
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -52,6 +53,10 @@ class CompiledEngine:
         self._no_groups = np.zeros((0, rows))
         self._left = self._subspace.left[:, :rows]
         self._thetas = self._fit.paths[:, : self._parameters]
+        # A few numbers go in and out of the paths' bytes faster than through NumPy.
+        self._path_bytes = self._fit.paths.reshape(-1).view(np.uint8).data
+        self._put_theta = struct.Struct(f"{self._parameters}d").pack_into
+        self._path_format = struct.Struct(f"{self._fit.paths.shape[1]}d")
 
         # What the workspace holds.
         self._whitening: Whitening | None = None
@@ -113,19 +118,20 @@ class CompiledEngine:
     ) -> Fit:
         if observation is not self._observation or phases is not self._phases:
             self._turn(observation, phases)
-        slot, paths, count, size = self._slot, self._fit.paths, len(start), self._parameters
-        if count:
-            self._thetas[:count] = start
+        paths, row_bytes, size, end = self._path_bytes, self._path_format.size, self._parameters, 0
+        for theta in start:
+            self._put_theta(paths, end, *theta)
+            end += row_bytes
         remainder = self._remainder = observation, start, steps, phases
         groups = self._no_groups if phases is None else np.ascontiguousarray(phases.groups, float)
         residual, total = self._refine(
-            count, steps, self._total, observation.rank, self._is_whole, groups
+            len(start), steps, self._total, observation.rank, self._is_whole, groups
         )
-        if len(groups):
-            phases = self._phases = Phases(slot.phases_rad.copy(), groups)
+        if phases is not None and len(groups):
+            phases = self._phases = new(Phases, (self._slot.phases_rad.copy(), groups))
         fitted = [
             new(PathFit, (row[:size], row[size:-4], row[-4], row[-3], row[-2], row[-1]))
-            for row in paths[:count].tolist()
+            for row in self._path_format.iter_unpack(paths[:end])
         ]
         return new(Fit, (fitted, residual, total, phases, remainder))
 

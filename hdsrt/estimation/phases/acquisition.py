@@ -40,22 +40,22 @@ def best_cells(merit: Reals, count: int) -> Ints:
 
 def align(grid: Grid, vector: Complexes, unknown: UnknownPhase, cells: Ints) -> tuple[Reals, Reals]:
     """For each cell, the share of ``vector`` that it explains, and with which phases (rows,)."""
-    response = grid.response[:, cells].T * (vector.ravel() != 0)  # Missing rows are zero.
-    products = response.conj().reshape(-1, *vector.shape) * vector
-    if unknown == "pilot":
-        turns = np.repeat(products.sum(axis=2, keepdims=True), vector.shape[1], axis=2)
-    elif unknown == "chain":
-        turns = np.repeat(products.sum(axis=1, keepdims=True), vector.shape[0], axis=1)
-    else:
+    rows = vector.ravel()
+    response = grid.response.take(cells, axis=1).T
+    if np.count_nonzero(rows) < len(rows):  # Missing rows are zero.
+        response *= rows != 0
+    products = (response.conj() * rows).reshape(-1, *vector.shape)
+    if unknown == "both":
         by_chain = np.linalg.svd(products, full_matrices=False)[2][:, :1]
         for _ in range(_ALTERNATIONS):
             by_pilot = _unit((products * _unit(by_chain).conj()).sum(axis=2, keepdims=True))
-            by_chain = (products * by_pilot.conj()).sum(axis=1, keepdims=True)
+            sums = by_chain = (products * by_pilot.conj()).sum(axis=1, keepdims=True)
         turns = by_pilot * by_chain
-    phases_rad = np.angle(turns)
-    match = np.abs((products * np.exp(-1j * phases_rad)).sum(axis=(1, 2))) ** 2
-    most = np.vecdot(response, response).real * np.vdot(vector, vector).real
-    return match / np.maximum(most, 1e-30), phases_rad.reshape(len(cells), -1)
+    else:
+        sums = turns = products.sum(axis=2 if unknown == "pilot" else 1, keepdims=True)
+    phases_rad = np.arctan2(turns.imag, turns.real, out=np.empty(products.shape))
+    most = np.vecdot(response, response).real * np.vdot(rows, rows).real + 1e-30
+    return np.abs(sums).sum(axis=(1, 2)) ** 2 / most, phases_rad.reshape(len(cells), -1)
 
 
 def _rank_one_merit(response: Complexes, conjugate: Complexes) -> Reals:
