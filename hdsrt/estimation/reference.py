@@ -6,10 +6,10 @@ import numpy as np
 
 from hdsrt.estimation.detection import noise_edge
 from hdsrt.estimation.engine import (
+    LAST_STEP,
     LEAST_ENERGY,
     LEAST_MATCH,
     LEFT_UNDONE,
-    LINEAR_STEP,
     LONGEST_STEP,
     MOST_ENERGY,
     NOISE_FLOOR,
@@ -84,7 +84,8 @@ class ReferenceEngine:
         rows_rad, groups = phases or self._no_phases
         lowest, move, turn = np.inf, np.zeros_like(theta), np.zeros_like(rows_rad)
         for remaining in range(steps, -1, -1):
-            fit, gradient, step = self._linearise(observation, theta, Phases(rows_rad, groups))
+            turned = Phases(rows_rad, groups)
+            fit, signal, jacobian, step = self._linearise(observation, theta, turned)
             if remaining == 0 or not fit.paths:
                 break
             if fit.residual > lowest:  # The last step overshot: go back half way.
@@ -95,7 +96,9 @@ class ReferenceEngine:
             move = step[: theta.size].reshape(theta.T.shape).T.clip(-self._longest, self._longest)
             turn = step[theta.size :] @ groups
             theta, rows_rad = theta + move, rows_rad + turn
-            if _is_last_step(observation, fit, float(gradient @ step)):
+            if _is_last_step(observation, fit, float(np.sum(np.abs(step @ jacobian) ** 2))):
+                taken = np.concatenate([move.T.ravel(), step[theta.size :]])
+                fit = _less(fit, signal, (taken @ jacobian).reshape(fit.remainder.shape))
                 break
         moved = [
             path._replace(theta=at) for path, at in zip(fit.paths, theta.tolist(), strict=True)
@@ -128,8 +131,8 @@ class ReferenceEngine:
 
     def _linearise(
         self, observation: Observation, theta: Reals, phases: Phases
-    ) -> tuple[Fit, Reals, Reals]:
-        """The fit at theta, and the gradient g and Gauss-Newton step ``H^-1 g`` from there.
+    ) -> tuple[Fit, Complexes, Complexes, Reals]:
+        """The fit at theta, its S and Jacobian, and the Gauss-Newton step ``H^-1 g`` from there.
 
         The unknowns are every path's first parameter, every path's second, and so on, then the
         groups' phases. With J_p the change of ``B S`` per unit of unknown p, less what a change of
@@ -167,7 +170,8 @@ class ReferenceEngine:
         ]
         total = float(np.sum(np.abs(data) ** 2))
         residual = max(float(np.sum(np.abs(remainder) ** 2)), NOISE_FLOOR * total)
-        return Fit(paths, residual, total, phases, remainder), gradient, 2 * covariance @ gradient
+        fit = Fit(paths, residual, total, phases, remainder)
+        return fit, signal, jacobian, 2 * covariance @ gradient
 
 
 def _whitened(observation: Observation, phases: Phases) -> Complexes:
@@ -175,6 +179,18 @@ def _whitened(observation: Observation, phases: Phases) -> Complexes:
     rows = np.where(whitening.live[:, :, None], observation.samples, 0)
     turns = np.exp(-1j * phases.rows_rad)
     return whitening.apply(rows.reshape(len(turns), -1) * turns[:, None])
+
+
+def _less(fit: Fit, signal: Complexes, change: Complexes) -> Fit:
+    """The fit with ``change`` taken off its residual, which spares fitting after a last step."""
+    remainder = fit.remainder - change
+    pulls = np.sum(np.abs(remainder @ signal.conj().T) ** 2, axis=0).tolist()
+    paths = [
+        path._replace(residual_along=pull / path.energy)
+        for path, pull in zip(fit.paths, pulls, strict=True)
+    ]
+    residual = max(float(np.sum(np.abs(remainder) ** 2)), NOISE_FLOOR * fit.total)
+    return fit._replace(paths=paths, residual=residual, remainder=remainder)
 
 
 def _is_last_step(observation: Observation, fit: Fit, promised: float) -> bool:
@@ -185,7 +201,7 @@ def _is_last_step(observation: Observation, fit: Fit, promised: float) -> bool:
     per_row = fit.residual / observation.rank
     shortfall = per_row / max(min(path.glrt for path in fit.paths), per_row)
     noise: float = per_row / observation.samples.shape[2]
-    return promised < LINEAR_STEP * fit.residual and promised * shortfall**2 < LEFT_UNDONE * noise
+    return promised < LAST_STEP * fit.residual and promised * shortfall**2 < LEFT_UNDONE * noise
 
 
 def _with_ridge(matrix: Complexes | Reals) -> Complexes:

@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
-from hdsrt.estimation.engine import LEFT_UNDONE, LINEAR_STEP, NOISE_FLOOR, RIDGE
+from hdsrt.estimation.engine import LAST_STEP, LEFT_UNDONE, NOISE_FLOOR, RIDGE
 from hdsrt.estimation.kernels.interpolation import interpolate
 from hdsrt.estimation.kernels.jit import inner_kernel, kernel
+from hdsrt.estimation.kernels.lanes import WIDTH, load, store, zeros
 from hdsrt.estimation.kernels.products import combine, correlate, energy, invert, overlap, subtract
 from hdsrt.estimation.kernels.whitening import mix_chains, whiten_slot
 from hdsrt.estimation.kernels.workspace import FitArrays, SlotArrays
@@ -89,7 +90,28 @@ def descend(
     per_row = residual / rank
     shortfall = per_row / max(weakest, per_row)
     is_near = promised * shortfall * shortfall < LEFT_UNDONE * per_row / slot.snapshots
-    return promised < LINEAR_STEP * residual and is_near, residual, total
+    if not (promised < LAST_STEP * residual and is_near):
+        return False, residual, total
+    return True, max(_follow(count, len(groups), slot.residual, fit), NOISE_FLOOR * total), total
+
+
+@inner_kernel
+def _follow(count: int, groups: int, residual: Complexes, fit: FitArrays) -> float:
+    """Take the last step off R and the paths' statistics, to first order; returns ``|R|^2``."""
+    own, change = len(fit.longest) * count, fit.dual[:count]
+    for k in range(count):
+        for n in range(0, change.shape[1], WIDTH):
+            lanes = zeros()
+            for slope in range(k, own + groups * count, count):
+                move = fit.move[slope if slope < own else own + (slope - own) // count]
+                lanes = lanes + move * load(fit.columns, count + slope, n)
+            store(change, k, n, lanes)
+        for i in range(count):
+            fit.products[i, k] = fit.power[k, i]
+    subtract(fit.pull[:count], fit.products, change, fit.pull)
+    for k in range(count):
+        fit.paths[k, _ALONG] = energy(fit.pull, k) / fit.paths[k, _ENERGY]
+    return subtract(residual, change, fit.signal[:count], residual)
 
 
 @inner_kernel
