@@ -46,40 +46,40 @@ def place_paths(
 
     ``is_followed`` says that all paths went on from a trusted slot, and so stay in their lobes.
     """
-    is_contested = False
+    manifold, is_contested = fitter.codebook.panel, False
     for _ in range(0 if is_followed else _ROUNDS):
-        fit, is_contested = explanation.fit, False
+        fit, noise, is_contested = explanation.fit, explanation.noise, False
+        thetas = manifold.own_parts(fit.thetas)
         # One look at all paths together clears most slots of most arrays.
-        shared = list(_lookalikes(fitter, observation, explanation, fit, slice(None)))
+        shared = list(_lookalikes(fitter, observation, fit.paths, thetas, noise))
         if not shared:
             break
         if merged := _merged(fitter, observation, explanation, shared):
             explanation = merged
             continue
         for index in range(len(fit.paths)):
-            starts = _lookalikes(fitter, observation, explanation, fit, slice(index, index + 1))
-            fits = [fit, *_moved(fitter, observation, fit, index, starts)]
-            if len(fits) > 1:
-                fit, has_rival = _winner(fitter, observation, fits, index, explanation.noise, view)
+            starts = _lookalikes(fitter, observation, [fit.paths[index]], thetas, noise)
+            if rivals := list(_moved(fitter, observation, fit, thetas, index, starts)):
+                fit, has_rival = _winner(fitter, observation, [fit, *rivals], index, noise, view)
+                thetas = manifold.own_parts(fit.thetas)
                 is_contested |= has_rival
         if fit is explanation.fit:
             break
         explanation = fitter.settle(observation, fit)  # Drops paths that made up for a wrong lobe.
-    if any(fitter.codebook.panel.is_outside(_direction(fitter, p)) for p in explanation.fit.paths):
+    if any(manifold.is_outside(manifold.own_part(theta)) for theta in explanation.fit.thetas):
         return explanation, "out_of_view"
     return explanation, "grating_lobe" if is_contested else None
 
 
 def _lookalikes(
-    fitter: Fitter, observation: Observation, explanation: Explanation, fit: Fit, chosen: slice
+    fitter: Fitter, observation: Observation, chosen: list[PathFit], thetas: Reals, noise: float
 ) -> Iterator[Theta]:
-    """The peaks of the likeness to the chosen paths that lie in no path's lobe, highest first."""
-    if not fit.paths:
+    """The peaks of the likeness to ``chosen`` paths in no lobe of ``thetas``, highest first."""
+    if not chosen:
         return
     manifold = fitter.codebook.panel
-    thetas = np.array([_direction(fitter, path) for path in fit.paths])
-    points, likeness = fitter.likeness(observation, thetas[chosen])
-    real = min(_real_share(fitter, path, explanation.noise) for path in fit.paths[chosen])
+    points, likeness = fitter.likeness(observation, manifold.own_parts(p.theta for p in chosen))
+    real = min(_real_share(fitter, path, noise) for path in chosen)
     cells = np.flatnonzero(likeness > (_RIVAL_SHARE if real > _WEAK else _RIVAL_SHARE / 2))
     points = points[cells[np.argsort(-likeness[cells])]]
     points = points[manifold.resolutions_apart(points[:, None], thetas).min(axis=1) > _LOBE_WIDTH]
@@ -94,13 +94,11 @@ def _merged(
     fitter: Fitter, observation: Observation, explanation: Explanation, starts: list[Theta]
 ) -> Explanation | None:
     """An explanation in which one path does the work of several that lie in its lobes."""
-    fit = explanation.fit
-    thetas = [_direction(fitter, path) for path in fit.paths]
-    trials = []
+    fit, thetas, trials = explanation.fit, explanation.fit.thetas, []
     for start, shares in zip(starts, _shares(fitter, starts, thetas), strict=True):
-        kept = list(itertools.compress(fit.thetas, shares < _STANDS_IN))
+        kept = list(itertools.compress(thetas, shares < _STANDS_IN))
         if len(kept) < len(thetas) - 1:
-            merged = [*start, *fit.thetas[shares.argmax()][len(start) :]]
+            merged = [*start, *thetas[shares.argmax()][len(start) :]]
             trials.append(fitter.engine.refine(observation, [*kept, merged], _STEPS, fit.phases))
     if not trials:
         return None
@@ -110,16 +108,20 @@ def _merged(
 
 
 def _moved(
-    fitter: Fitter, observation: Observation, fit: Fit, index: int, starts: Iterator[Theta]
+    fitter: Fitter,
+    observation: Observation,
+    fit: Fit,
+    thetas: Reals,
+    index: int,
+    starts: Iterator[Theta],
 ) -> Iterator[Fit]:
     """The fit again with one path moved into each of these lobes."""
     manifold, whole = fitter.codebook.panel, fit.thetas
-    thetas = np.array([_direction(fitter, path) for path in fit.paths])
     for start in starts:
         trial = [*whole[:index], [*start, *whole[index][len(start) :]], *whole[index + 1 :]]
         rival = fitter.engine.refine(observation, trial, _STEPS, fit.phases)
         # A start on the flank of a long main lobe only slides back to its peak.
-        end = _direction(fitter, rival.paths[index])
+        end = manifold.own_part(rival.paths[index].theta)
         has_moved = manifold.resolutions_apart(thetas, end).min() > _LOBE_WIDTH
         if has_moved and not manifold.is_outside(end):
             yield rival
@@ -147,8 +149,8 @@ def _winner(
     best = min((fit for fit, _, _ in close), key=lambda fit: fit.residual)
 
     # Of directions that the array cannot tell apart at all, the one nearest boresight is reported.
-    thetas = [_direction(fitter, fit.paths[index]) for fit, _, _ in close]
-    shares = _shares(fitter, [_direction(fitter, best.paths[index])], thetas)[0]
+    thetas = [fit.paths[index].theta for fit, _, _ in close]
+    shares = _shares(fitter, [best.paths[index].theta], thetas)[0]
     twins = list(itertools.compress(close, shares > 1 - _IDENTICAL))
     return max(twins, key=lambda twin: twin[2])[0], len(twins) < len(close)
 
@@ -158,14 +160,9 @@ def _real_share(fitter: Fitter, path: PathFit, noise: float) -> float:
     return max(1 - fitter.amplitudes(path) * noise / path.glrt, _LEAST_REAL)
 
 
-def _direction(fitter: Fitter, path: PathFit) -> Theta:
-    """The manifold's own parameters. Over a band, a delay follows them."""
-    return path.theta[: len(fitter.codebook.panel.parameters)]
-
-
 def _placed(fitter: Fitter, fit: PathFit, view: FieldOfView | None) -> tuple[bool, float]:
     """Whether a path is in the field of view, and the cosine of its angle from boresight."""
-    theta = _direction(fitter, fit)
+    theta = fitter.codebook.panel.own_part(fit.theta)
     path = fitter.codebook.panel.to_path(theta, np.eye(len(theta)).ravel().tolist(), 0.0, view)
     az_deg, el_deg = path.az_deg or 0.0, path.el_deg or 0.0
     forward = math.cos(math.radians(az_deg)) * math.cos(math.radians(el_deg))
@@ -174,7 +171,8 @@ def _placed(fitter: Fitter, fit: PathFit, view: FieldOfView | None) -> tuple[boo
 
 def _shares(fitter: Fitter, thetas: list[Theta], others: list[Theta]) -> Reals:
     """The share of each steering vector that each of the others explains, (thetas, others)."""
-    vectors = fitter.codebook.panel.vectors(np.array([*thetas, *others]))
+    manifold = fitter.codebook.panel
+    vectors = manifold.vectors(manifold.own_parts([*thetas, *others]))
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
     shares: Reals = np.abs(vectors[: len(thetas)] @ vectors[len(thetas) :].conj().T) ** 2
     return shares

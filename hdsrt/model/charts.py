@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hdsrt.model.arrays import Reals
 from hdsrt.model.directions import UNKNOWN_DEG, unit_vectors
-from hdsrt.model.manifold import POINTS_PER_RESOLUTION, Parameter, Theta
+from hdsrt.model.manifold import POINTS_PER_RESOLUTION, Manifold, Parameter, Theta
 from hdsrt.model.path import Path
 
 # Towards a flat array's own plane the depth's slope grows without limit; it is cut off here.
@@ -197,3 +197,21 @@ class Disc(Chart):
             by_az.append((y * dx - x * dy) / level2)
             by_el.append((level2 * dz - z * (x * dx + y * dy)) / math.sqrt(level2))
         return math.atan2(x, y), math.atan2(z, math.hypot(x, y)), by_az, by_el
+
+
+class Charted(Manifold):
+    """A manifold whose parameters are those of its ``chart``."""
+
+    chart: Chart
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.chart.parameters
+
+    def theta(self, az_deg: ArrayLike, el_deg: ArrayLike) -> Reals:
+        return self.chart.theta(az_deg, el_deg)
+
+    def resolutions_apart(self, thetas: Reals, theta: Theta | Reals) -> Reals:
+        if isinstance(self.chart, Sphere):
+            return self.chart.resolutions_apart(thetas, theta)
+        return super().resolutions_apart(thetas, theta)

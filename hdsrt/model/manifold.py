@@ -6,7 +6,7 @@ smooth in them. The first two fix the direction; a third may be, say, the wavefr
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -105,6 +105,14 @@ class Manifold(ABC):
     def identity(self) -> str:
         """A short text that is the same on two hosts just if their geometry is."""
         return self.description
+
+    def own_part(self, theta: Theta) -> Theta:
+        """This manifold's parameters, without a delay or a curvature that follows them."""
+        return theta[: len(self.parameters)]
+
+    def own_parts(self, thetas: Iterable[Theta]) -> Reals:
+        """The same for several paths, or none: shape (paths, parameters)."""
+        return np.reshape([self.own_part(theta) for theta in thetas], (-1, len(self.parameters)))
 
     def is_outside(self, theta: Theta) -> bool:
         """Whether theta lies clearly beyond the directions that this manifold describes."""

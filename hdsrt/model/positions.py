@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Complexes, Reals, phasors
-from hdsrt.model.charts import Chart, Disc, Sphere, resolution_of
+from hdsrt.model.charts import Chart, Charted, Disc, Sphere, resolution_of
 from hdsrt.model.directions import FieldOfView
-from hdsrt.model.manifold import Parameter, PointArray, Theta
+from hdsrt.model.manifold import PointArray, Theta
 from hdsrt.model.path import Path
 
 # An array thinner than this standard deviation, in wavelengths, hears a source and its mirror
@@ -26,7 +26,7 @@ _BEYOND_RIM = 0.25
 _FACES_FORWARD = 0.999
 
 
-class Positions(PointArray):
+class Positions(Charted, PointArray):
     """Elements at ``positions``, (elements, 3): x, y and z in wavelengths of the carrier.
 
     An element at p receives the direction d as ``exp(+j 2 pi p . d)``. An array with depth reports
@@ -61,13 +61,6 @@ class Positions(PointArray):
         digest = hashlib.sha256((self.positions + 0.0).astype("<f4").tobytes())  # No minus zero.
         return f"positions:{digest.hexdigest()[:16]}"
 
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        return self.chart.parameters
-
-    def theta(self, az_deg: ArrayLike, el_deg: ArrayLike) -> Reals:
-        return self.chart.theta(az_deg, el_deg)
-
     def vectors(
         self, theta: Reals, frequency_ratio: Reals | float = 1.0, dtype: DTypeLike = complex
     ) -> Complexes:
@@ -84,11 +77,6 @@ class Positions(PointArray):
 
     def search_points(self) -> Reals:
         return self.chart.search_points()
-
-    def resolutions_apart(self, thetas: Reals, theta: Theta | Reals) -> Reals:
-        if isinstance(self.chart, Sphere):
-            return self.chart.resolutions_apart(thetas, theta)
-        return super().resolutions_apart(thetas, theta)
 
     def is_outside(self, theta: Theta) -> bool:
         rim = 1 + _BEYOND_RIM * min(self.chart.resolutions)

@@ -19,12 +19,12 @@ _CURVATURES = np.linspace(0, 1.25, 6)
 
 def rows_of(manifold: Manifold, paths: Sequence[PathFit], beams: float) -> Iterator[list[PathFit]]:
     """Chains of paths this near each other, each led by its strongest, the strongest first."""
-    size, left = len(manifold.parameters), sorted(paths, key=lambda path: -path.energy)
+    left = sorted(paths, key=lambda path: -path.energy)
     while left:
         row = [left.pop(0)]
         for member in row:
-            thetas = np.reshape([path.theta[:size] for path in left], (-1, size))
-            is_near = manifold.resolutions_apart(thetas, member.theta[:size]) < beams
+            thetas = manifold.own_parts(path.theta for path in left)
+            is_near = manifold.resolutions_apart(thetas, manifold.own_part(member.theta)) < beams
             row += itertools.compress(left, is_near)
             left = list(itertools.compress(left, ~is_near))
         yield row
@@ -32,7 +32,7 @@ def rows_of(manifold: Manifold, paths: Sequence[PathFit], beams: float) -> Itera
 
 def centre_of(manifold: Manifold, row: Sequence[PathFit]) -> Reals:
     """The manifold's parameters at a row's centre of energy."""
-    thetas = np.array([path.theta[: len(manifold.parameters)] for path in row])
+    thetas = manifold.own_parts(path.theta for path in row)
     return mean_about(manifold, thetas[0], thetas, [path.energy for path in row])
 
 

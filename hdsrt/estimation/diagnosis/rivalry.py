@@ -54,8 +54,7 @@ def is_real(fitter: Fitter, observation: Observation, plain: Explanation, rival:
     reached = rival_score(fitter, observation, rival)
     if not reached < score(fitter, observation, plain):
         return False
-    size = len(fitter.space.periods)  # A rival's manifold may add parameters after these.
-    thetas = [theta[:size] for theta in rival.explanation.fit.thetas]
+    thetas = [fitter.codebook.panel.own_part(theta) for theta in rival.explanation.fit.thetas]
     fit = fitter.engine.refine(observation, thetas, _STEPS, plain.fit.phases)
     return reached < score(fitter, observation, fitter.judge(observation, fit))
 

@@ -81,7 +81,7 @@ class Smears:
 
     def _parts(self, whitening: Whitening, data: Complexes, paths: Sequence[PathFit]) -> Complexes:
         """Each path's part of the data, with any signal: (paths, rows, columns)."""
-        thetas = np.array([path.theta[: len(self.codebook.panel.parameters)] for path in paths])
+        thetas = self.codebook.panel.own_parts(path.theta for path in paths)
         if self.band is None:
             response = self.codebook.response_at(thetas)[:, :, None]
         else:

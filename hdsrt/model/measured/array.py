@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import DTypeLike
 
 from hdsrt.errors import InputError
 from hdsrt.model.arrays import Complexes, Reals
-from hdsrt.model.charts import Sphere, resolution_of
+from hdsrt.model.charts import Charted, Sphere, resolution_of
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.geometry import Panel
-from hdsrt.model.manifold import Manifold, Parameter, Theta
+from hdsrt.model.manifold import Theta
 from hdsrt.model.measured.coverage import Coverage, unit_vector
 from hdsrt.model.measured.pattern import Pattern
 from hdsrt.model.measured.response import Response
@@ -27,7 +27,7 @@ _POOLED = 16
 _EDGE_DEG = 0.5
 
 
-class MeasuredArray(Manifold):
+class MeasuredArray(Charted):
     """Interpolates a ``Pattern``. The elements of a pattern of beams are its rows.
 
     Args:
@@ -39,6 +39,7 @@ class MeasuredArray(Manifold):
     """
 
     has_rival_lobes = True
+    chart: Sphere
 
     def __init__(self, pattern: Pattern, geometry: Panel | Positions | None = None) -> None:
         if geometry is not None and pattern.values.shape[1:] != (geometry.elements,):
@@ -83,13 +84,6 @@ class MeasuredArray(Manifold):
     def identity(self) -> str:
         return super().identity if self.geometry is None else self.geometry.identity
 
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        return self.chart.parameters
-
-    def theta(self, az_deg: ArrayLike, el_deg: ArrayLike) -> Reals:
-        return self.chart.theta(az_deg, el_deg)
-
     def vectors(
         self, theta: Reals, frequency_ratio: Reals | float = 1.0, dtype: DTypeLike = complex
     ) -> Complexes:
@@ -102,9 +96,6 @@ class MeasuredArray(Manifold):
 
     def search_points(self) -> Reals:
         return self.coverage.search_points
-
-    def resolutions_apart(self, thetas: Reals, theta: Theta | Reals) -> Reals:
-        return self.chart.resolutions_apart(thetas, theta)
 
     def is_outside(self, theta: Theta) -> bool:
         covered, moved_deg = self.coverage.nearest(theta)
