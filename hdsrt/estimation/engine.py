@@ -26,8 +26,9 @@ LEAST_MATCH = 0.25
 LONGEST_STEP = 0.4
 # A step that promises less than this share of the residual is within the linear regime.
 LINEAR_STEP = 0.004
-# A last step may promise this share, where it is then taken off the residual to first order.
-LAST_STEP = 0.01
+# So is one that promises up to the first share, if it moves no parameter by more than the second
+# share of a longest step. Paths move that much from one slot of a stream to the next.
+SHORT_PROMISE, SHORT_STEP = 0.02, 0.03
 # What a last step leaves undone may be this share of the noise power: a seventh of a deviation.
 LEFT_UNDONE = 0.01
 # Noise is never taken to be weaker than this share of the slot: single precision ends near there.

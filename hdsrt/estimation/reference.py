@@ -6,14 +6,16 @@ import numpy as np
 
 from hdsrt.estimation.detection import noise_edge
 from hdsrt.estimation.engine import (
-    LAST_STEP,
     LEAST_ENERGY,
     LEAST_MATCH,
     LEFT_UNDONE,
+    LINEAR_STEP,
     LONGEST_STEP,
     MOST_ENERGY,
     NOISE_FLOOR,
     RIDGE,
+    SHORT_PROMISE,
+    SHORT_STEP,
     Fit,
     Observation,
     PathFit,
@@ -96,7 +98,9 @@ class ReferenceEngine:
             move = step[: theta.size].reshape(theta.T.shape).T.clip(-self._longest, self._longest)
             turn = step[theta.size :] @ groups
             theta, rows_rad = theta + move, rows_rad + turn
-            if _is_last_step(observation, fit, float(np.sum(np.abs(step @ jacobian) ** 2))):
+            promised = float(np.sum(np.abs(step @ jacobian) ** 2))
+            is_short = bool(np.all(np.abs(move) <= SHORT_STEP * self._longest))
+            if _is_last_step(observation, fit, promised, is_short):
                 taken = np.concatenate([move.T.ravel(), step[theta.size :]])
                 fit = _less(fit, signal, (taken @ jacobian).reshape(fit.remainder.shape))
                 break
@@ -193,7 +197,7 @@ def _less(fit: Fit, signal: Complexes, change: Complexes) -> Fit:
     return fit._replace(paths=paths, residual=residual, remainder=remainder)
 
 
-def _is_last_step(observation: Observation, fit: Fit, promised: float) -> bool:
+def _is_last_step(observation: Observation, fit: Fit, promised: float, is_short: bool) -> bool:
     """Whether a step lands so near the minimum that looking again would change nothing.
 
     Gauss-Newton falls short by the share of noise in the weakest path's statistic.
@@ -201,7 +205,8 @@ def _is_last_step(observation: Observation, fit: Fit, promised: float) -> bool:
     per_row = fit.residual / observation.rank
     shortfall = per_row / max(min(path.glrt for path in fit.paths), per_row)
     noise: float = per_row / observation.samples.shape[2]
-    return promised < LAST_STEP * fit.residual and promised * shortfall**2 < LEFT_UNDONE * noise
+    linear = (SHORT_PROMISE if is_short else LINEAR_STEP) * fit.residual
+    return promised < linear and promised * shortfall**2 < LEFT_UNDONE * noise
 
 
 def _with_ridge(matrix: Complexes | Reals) -> Complexes:

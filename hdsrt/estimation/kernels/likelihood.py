@@ -8,7 +8,14 @@ import math
 
 import numpy as np
 
-from hdsrt.estimation.engine import LAST_STEP, LEFT_UNDONE, NOISE_FLOOR, RIDGE
+from hdsrt.estimation.engine import (
+    LEFT_UNDONE,
+    LINEAR_STEP,
+    NOISE_FLOOR,
+    RIDGE,
+    SHORT_PROMISE,
+    SHORT_STEP,
+)
 from hdsrt.estimation.kernels.interpolation import interpolate
 from hdsrt.estimation.kernels.jit import inner_kernel, kernel
 from hdsrt.estimation.kernels.lanes import WIDTH, load, store, zeros
@@ -90,7 +97,10 @@ def descend(
     per_row = residual / rank
     shortfall = per_row / max(weakest, per_row)
     is_near = promised * shortfall * shortfall < LEFT_UNDONE * per_row / slot.snapshots
-    if not (promised < LAST_STEP * residual and is_near):
+    is_short = True
+    for p in range(parameters * count):
+        is_short = is_short and abs(fit.move[p]) <= SHORT_STEP * fit.longest[p // count]
+    if not (is_near and promised < (SHORT_PROMISE if is_short else LINEAR_STEP) * residual):
         return False, residual, total
     return True, max(_follow(count, len(groups), slot.residual, fit), NOISE_FLOOR * total), total
 
