@@ -53,6 +53,11 @@ class Assembler:
         self._rows_before = (1 << layout.codebook.rows) - 1
         self._rows_lately = self._closed_lately = 0
 
+    @property
+    def has_room(self) -> bool:
+        """Whether a further slot can begin without dropping one."""
+        return bool(self._free)
+
     def add(self, observation: Observation, now_ns: int) -> Reason | None:
         """Take a message, or say why not."""
         self._rows_lately |= observation.rows.mask

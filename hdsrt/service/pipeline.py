@@ -1,5 +1,6 @@
 """The one loop that every slot goes through. It has no hand-over between threads to wait for."""
 
+from collections import deque
 from dataclasses import dataclass
 from threading import Event
 from time import monotonic_ns
@@ -12,6 +13,8 @@ from hdsrt.service.reporter import Reporter
 
 # However fast messages come, reading them pauses after this long so that a slot is published.
 LONGEST_DRAIN_NS = 5_000_000
+# Slots that have been read are published back to back for this long, since each read costs time.
+BURST_NS = 1_000_000
 # Lasting overload alternates between these times: dropping what is stale, and publishing the rest.
 SKIM_NS, BATCH_NS = 2_000_000, 4_000_000
 
@@ -20,15 +23,29 @@ class Backlog:
     """Tells a burst, which is worked through, from overload, where only the newest slots count.
 
     A message may have waited unseen in kernel buffers, and its ``t_ns`` is by a foreign clock. But
-    it cannot have waited longer than since the service last had nothing to do. So that time bounds
-    the age of all that is waiting, and overload is when it passes the limit.
+    it came after the last time that the socket was empty before it was read. That bounds the age of
+    the oldest slot, and overload is when the bound passes the limit.
     """
 
     def __init__(self, limit_ns: int, now_ns: int) -> None:
-        self.idle_ns = now_ns
         self._limit_ns = limit_ns
+        self._empty_ns = deque([now_ns])  # From the last time before the oldest slot was read.
         self._overloaded_since_ns = self._overloaded_until_ns = now_ns
         self._dropped_over_published = 0
+
+    def note_idle(self, until_ns: int) -> None:
+        """Nothing was left to do, and nothing came until then."""
+        self._empty_ns = deque([until_ns])
+
+    def note_empty(self, now_ns: int) -> None:
+        """All messages have been read. In overload that says little: a sender holds more."""
+        if now_ns >= self._overloaded_until_ns:
+            self._empty_ns.append(now_ns)
+
+    def note_oldest(self, read_ns: int) -> None:
+        """Every slot that was read before this time has been dealt with."""
+        while len(self._empty_ns) > 1 and self._empty_ns[1] < read_ns:
+            self._empty_ns.popleft()
 
     def batch(self, slot_ns: int, now_ns: int) -> int:
         """How many slots that take this long to publish between two reads; 0 without overload."""
@@ -44,7 +61,7 @@ class Backlog:
         # of a sender's buffers. It is renewed while more slots are dropped than published.
         all_but_newest, over_ns = max(waiting - batch, 0), now_ns - self._overloaded_until_ns
         goes_on = 0 <= over_ns < self._limit_ns and self._dropped_over_published > 0
-        if goes_on or now_ns - self.idle_ns > self._limit_ns:
+        if goes_on or now_ns - self._empty_ns[0] > self._limit_ns:
             if over_ns >= 0 and not goes_on:
                 self._overloaded_since_ns = now_ns
             self._overloaded_until_ns, self._dropped_over_published = now_ns + self._limit_ns, 0
@@ -65,8 +82,8 @@ class Pipeline:
     proposer: Proposer | None = None
 
     def run(self, stop: Event) -> None:
-        """Read all that has come, publish a slot or a batch, and again, until ``stop`` is set."""
-        intake, assembler = self.intake, self.assembler
+        """Read all that has come, publish some slots, and again, until ``stop`` is set."""
+        intake, assembler, ready = self.intake, self.assembler, self.assembler.ready
         backlog = Backlog(self.backlog_ns, monotonic_ns())
         slot_ns, tick_ns = BATCH_NS, self.reporter.tick(monotonic_ns())
         while not stop.is_set():
@@ -77,15 +94,19 @@ class Pipeline:
             drained = intake.skim(until_ns, batch) if batch else intake.drain(until_ns)
             now_ns, shed = monotonic_ns(), assembler.shed_slots - shed
             due_ns = assembler.release(now_ns, 0 if drained else self.backlog_ns, hurry=batch > 0)
-            if waiting := len(assembler.ready):
-                surplus = backlog.surplus(waiting + shed, now_ns, batch or 1)
-                assembler.drop(max(surplus - shed, 0))
-                slot_ns = self._publish(batch or 1, now_ns)
+            backlog.note_oldest(ready[0].closed_ns if ready else now_ns)
+            # Asked even if no slot waits: after a stall, the socket may look empty for a moment.
+            surplus = backlog.surplus(len(ready) + shed, now_ns, batch or 1)
+            assembler.drop(max(surplus - shed, 0))
+            if drained and assembler.has_room:
+                backlog.note_empty(now_ns)
+            if ready:
+                slot_ns = self._publish(batch or max(BURST_NS // slot_ns, 1), now_ns)
             elif drained:
                 timeout_ms = max((min(tick_ns, due_ns or tick_ns) - now_ns) // 1_000_000 + 1, 0)
                 intake.wait(timeout_ms)
                 # A wait that overran was a stall of this process, with messages ageing meanwhile.
-                backlog.idle_ns = min(monotonic_ns(), now_ns + timeout_ms * 1_000_000)
+                backlog.note_idle(min(monotonic_ns(), now_ns + timeout_ms * 1_000_000))
             if now_ns >= tick_ns:
                 tick_ns = self.reporter.tick(now_ns)
                 if self.proposer is not None:
@@ -93,7 +114,7 @@ class Pipeline:
         # Losses are logged once a second, which would leave out those of the last one.
         self.reporter.note_losses()
         assembler.close_all(monotonic_ns())
-        assembler.drop(len(assembler.ready))
+        assembler.drop(len(ready))
         self.reporter.sign_off(monotonic_ns())
 
     def _publish(self, most: int, start_ns: int) -> int:

@@ -12,9 +12,11 @@ def ages_us(arrivals_us, work_us):
         waiting = np.searchsorted(arrivals_us, now_us, side="right") - next_slot
         if not waiting:
             now_us = arrivals_us[next_slot]
-            backlog.idle_ns = now_us * 1000
+            backlog.note_idle(now_us * 1000)
             continue
+        backlog.note_oldest(arrivals_us[next_slot] * 1000)
         next_slot += backlog.surplus(waiting, now_us * 1000)
+        backlog.note_empty(now_us * 1000)
         ages[next_slot] = now_us - arrivals_us[next_slot]
         next_slot, now_us = next_slot + 1, now_us + work_us
     return ages
@@ -30,6 +32,23 @@ def test_overload_publishes_in_batches_only_once_it_has_outlasted_a_stall():
 
 def test_a_burst_that_fits_the_limit_is_worked_through():
     assert len(ages_us(np.arange(300), work_us=300)) == 300
+
+
+def test_a_service_that_is_never_idle_drops_nothing_while_its_slots_are_fresh():
+    assert len(ages_us(np.repeat(np.arange(0, 1_000_000, 4000), 10), work_us=401)) == 2500
+
+
+def test_a_slight_overload_is_caught_before_slots_grow_older_than_the_limit():
+    ages = ages_us(np.arange(0, 3_000_000, 1000), work_us=1100)
+    assert max(ages.values()) <= LIMIT_US
+    assert 0.8 < len(ages) / 3000 < 0.92
+
+
+def test_a_stall_is_overload_even_if_the_socket_then_looks_empty():
+    backlog, resumed_ns = Backlog(LIMIT_US * 1000, 0), 3 * LIMIT_US * 1000
+    backlog.surplus(0, resumed_ns)
+    backlog.note_idle(resumed_ns)
+    assert backlog.surplus(300, resumed_ns + 1000) == 299
 
 
 def test_overload_stays_fresh_through_pauses_of_the_sender_and_then_ends():
