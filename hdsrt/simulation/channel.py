@@ -40,8 +40,9 @@ class Transmitter:
 
         The gains Lambda take the given phases, and the moduli that give each path its SNR.
         """
-        steering = self.panel.steering(departure_deg[:, 0], departure_deg[:, 1])
-        beams = steering.conj().T @ self.precoder
+        # A stream asks for many slots at once, in which the same few departures come again.
+        distinct, which = np.unique(departure_deg @ [1, 1j], return_inverse=True)
+        beams = (self.panel.steering(distinct.real, distinct.imag).conj().T @ self.precoder)[which]
         power = np.mean(np.abs(beams) ** 2, axis=1)
         gains = np.sqrt(10 ** (snr_db / 10) / power) * np.exp(1j * phase_rad)
         signal: Complexes = gains[:, None] * beams
