@@ -150,9 +150,9 @@ class Config:
     def build_sender(self) -> Sender:
         """The driver's connection to the service."""
         layout, keys = self.layout(), self.driver_keys()
+        endpoint, by_time = self.service.observations, self.host.chains is not None
         with self.blame("service", "observations"):
-            by_time = self.host.chains is not None
-            return Sender(self.service.observations, self.array.name, layout, keys, by_time)
+            return Sender(endpoint, self.array.name, layout, keys, by_time, self.host.whole_slots)
 
     def build_recorder(self, stem: Path | str, overwrite: bool = False) -> "Recorder":
         """A recorder that stores all that is needed to get the service's angles again."""

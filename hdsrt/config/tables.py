@@ -210,6 +210,7 @@ class HostTable(Table):
     chains: Annotated[tuple[Annotated[Integer, Field(ge=0)], ...], Field(min_length=1)] | None = (
         None
     )
+    whole_slots: bool = False
 
 
 class SecurityTable(Table):

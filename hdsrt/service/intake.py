@@ -13,13 +13,12 @@ from hdsrt.service.assembler import Assembler
 from hdsrt.service.ledger import Ledger, Reason
 from hdsrt.transport import sockets
 from hdsrt.transport.wire import ObservationDecoder, WireError
-from hdsrt.transport.wire.observations import slot_header
+from hdsrt.transport.wire.envelopes import slot_header
 
 MOST_EVENT_NAMES = 32
 _REMEMBERED_RUNS = 64  # Each host that feeds the array counts its events in a run of its own.
 _EVENT_NAME = re.compile(r"\w{1,40}", re.ASCII)
 _REFILL_MS = 2  # Time for ZeroMQ's I/O thread to move messages from the kernel to an empty queue.
-_DONTWAIT = int(zmq.DONTWAIT)
 _EXPLANATIONS: dict[Reason, str] = {
     "duplicate": (
         "these rows had come already; every slot, of any source, needs its own number, and holds "
@@ -86,7 +85,7 @@ class Intake:
         receive, in_a_row = self._socket.recv, 0
         while True:
             try:
-                frame = receive(_DONTWAIT)
+                frame = receive(sockets.DONTWAIT)
             except zmq.Again:
                 # A queue that was full runs dry while the kernel still holds newer messages.
                 if in_a_row < self._queue_length or not self.wait(_REFILL_MS):
@@ -108,10 +107,8 @@ class Intake:
             ledger.rejected[error.reason] += 1
             self._log.warning("message rejected", reason=error.reason, detail=str(error))
             return
-        drivers_run, drivers_slot = (
-            observation.run,
-            observation.slot,
-        )  # Joining by time sets others.
+        # The assembler replaces these two where it joins slots by their times.
+        drivers_run, drivers_slot = observation.run, observation.slot
         self._messages_per_slot = observation.rows.per_slot
         if is_stale and self._assembler.shed(observation, now_ns):
             if self._messages_per_slot > 1:

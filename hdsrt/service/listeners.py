@@ -30,7 +30,7 @@ class Listeners:
     """The PULL socket ``observations`` and the XPUB socket ``updates``, both yet to be bound."""
 
     def __init__(self, layout: Layout, keys: ServiceKeys | None) -> None:
-        self._context = zmq.Context()
+        self._context = sockets.stream_context()
         self.observations = sockets.open_socket(self._context, zmq.PULL)
         # Room for a slot sent in double precision by mistake, so that the log can say so.
         # A message may instead bring its beams along, at one byte for each weight.
@@ -77,7 +77,7 @@ class Listeners:
     def events(self) -> Iterator[tuple[Peer, PeerEvent]]:
         """What happened to connections since the last call."""
         for peer, monitor in self._monitors.items():
-            while monitor.poll(0):
+            while sockets.is_readable(monitor):
                 yield peer, _EVENTS[parse_monitor_message(monitor.recv_multipart())["event"]]
 
     def _monitor(self, socket: sockets.Socket, name: str) -> sockets.Socket:

@@ -13,7 +13,6 @@ _UNASKED = tuple(topic[:-1] for topic in (UPDATE_TOPIC, STATUS_TOPIC, PROPOSAL_T
 _ADMIT_EVERY_NS = 2_000_000
 # A flood of subscriptions holds up a slot no longer than it takes to read these.
 _MOST_AT_ONCE = 256
-_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 
 
 class Outlet:
@@ -42,7 +41,7 @@ class Outlet:
     def admit(self) -> None:
         """Grant the subscriptions that have come, and end those of subscribers that have left."""
         for _ in range(_MOST_AT_ONCE):
-            if not self._socket.getsockopt(_EVENTS) & _READABLE:  # type: ignore[operator]
+            if not sockets.is_readable(self._socket):
                 return
             request = self._socket.recv()
             if request[:1] in (b"\x00", b"\x01"):

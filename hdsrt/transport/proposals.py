@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import zmq
-
 from hdsrt.control.proposal import Proposal
 from hdsrt.model.layout import Layout
 from hdsrt.process.logs import LimitedLog
@@ -24,7 +22,7 @@ class ProposalFeed:
     def news(self) -> Iterator[Proposal]:
         """Each transmitter's newest proposal, if it has come since the last call."""
         newest = {}
-        while self._socket.get(zmq.EVENTS):
+        while sockets.is_readable(self._socket):
             try:
                 proposal = decode_proposal(self._socket.recv(), self._shape)
             except WireError as error:

@@ -35,6 +35,7 @@ class Sender:
 
     Args:
         by_time: have the service join these slots with other hosts' by their times.
+        whole_slots: send a slot that has all its rows as one message, not as one per chain.
 
     Attributes:
         sent, unsent: how many slots left whole, and how many did not.
@@ -48,6 +49,7 @@ class Sender:
         layout: Layout,
         keys: ClientKeys | None = None,
         by_time: bool = False,
+        whole_slots: bool = False,
     ) -> None:
         self.endpoint = endpoint
         self.sent = self.unsent = 0
@@ -55,12 +57,14 @@ class Sender:
         self._array, self._layout, self._keys = array, layout, keys
         self._described: dict[int | None, tuple[Proposal, int]] = {}
         self._shape = layout.shape
-        self._encoder = ObservationEncoder(array, layout, by_time)
+        self._encoder = ObservationEncoder(array, layout, by_time, whole_slots)
         self._log = LimitedLog(array)
-        self._context = zmq.Context()
+        self._context = sockets.stream_context()
         self._socket = sockets.open_socket(self._context, zmq.PUSH, keys)
         self._socket.immediate = True  # Queue nothing for a service that is not there.
-        self._socket.sndhwm = layout.codebook.chains * max(4, _QUEUE_BYTES // slot_bytes(layout))
+        slots, chains = max(4, _QUEUE_BYTES // slot_bytes(layout)), layout.codebook.chains
+        # A slot with rows missing takes a message per chain in either case.
+        self._socket.sndhwm = max(slots, 2 * chains) if whole_slots else slots * chains
         self._socket.sndbuf = _KERNEL_BYTES
         try:
             sockets.connect(self._socket, endpoint)
@@ -87,13 +91,13 @@ class Sender:
         return bool(self._socket.poll(_FIRST_CONTACT_MS, zmq.POLLOUT))
 
     def send(self, slot: Slot, run: int, events: Mapping[str, int] | None = None) -> bool:
-        """Send one message per chain, and say whether all left."""
+        """Send a slot's messages, and say whether all left."""
         slot.check_shape(self._shape)
         # All are packed first: sent back to back, they wake the other side once and not per chain.
         frames = list(self._encoder.encode(slot, run, events, self._describes(slot)))
         try:
             for frame in frames:
-                self._socket.send(frame, zmq.DONTWAIT)
+                self._socket.send(frame, sockets.DONTWAIT)
         except zmq.Again:
             self.unsent += 1
             self._described.clear()

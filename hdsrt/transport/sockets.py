@@ -22,6 +22,9 @@ METRICS = "127.0.0.1:9464"
 Context = zmq.Context[Any]
 Socket = zmq.Socket[Any]
 
+# As plain integers: pyzmq takes longer to test a member of its enums than to send a message.
+DONTWAIT, _READABLE = int(zmq.DONTWAIT), int(zmq.POLLIN)
+
 _OPTIONS = {
     zmq.LINGER: 0,  # The default is to wait for ever for a peer that has gone.
     zmq.RECONNECT_IVL: 50,  # Milliseconds; libzmq adds as much again at random.
@@ -33,6 +36,24 @@ _OPTIONS = {
     zmq.TCP_KEEPALIVE_CNT: 3,
 }
 _EVERY_INTERFACE = {"*": "127.0.0.1", "0.0.0.0": "127.0.0.1", "[::]": "[::1]"}
+
+
+def stream_context() -> Context:
+    """A context whose I/O thread waits for a free core, instead of taking that of its waker.
+
+    Otherwise sender and I/O threads interrupt each other every 8 KB, and the switches cost more
+    than the messages. The thread starts with the first socket, and inherits Linux's batch policy.
+    """
+    context: Context = zmq.Context()
+    # ZeroMQ has an option for this, but aborts the process where the system refuses it.
+    with contextlib.suppress(AttributeError, OSError):
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+            try:
+                context.socket(zmq.PAIR).close()
+            finally:
+                os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+    return context
 
 
 def open_socket(context: Context, kind: int, keys: ClientKeys | None = None) -> Socket:
@@ -78,6 +99,11 @@ def bind(socket: Socket, endpoint: str) -> str:
     except (zmq.ZMQError, OSError) as error:
         raise cannot_listen(endpoint, error.errno) from error
     return socket.get_string(zmq.LAST_ENDPOINT)
+
+
+def is_readable(socket: Socket) -> bool:
+    """Whether a message waits."""
+    return bool(zmq.zmq_poll([(socket, _READABLE)], 0))
 
 
 def cannot_listen(endpoint: str, code: int | None) -> InputError:

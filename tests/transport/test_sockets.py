@@ -1,5 +1,7 @@
+import os
 import socket as native
 
+import psutil
 import pytest
 import zmq
 
@@ -52,3 +54,12 @@ def test_a_misspelt_endpoint_is_named(endpoint):
 def test_only_this_machine_counts_as_loopback():
     hosts = ["127.0.0.1", "127.9.9.9", "localhost", "[::1]", "*", "0.0.0.0", "[::]", "eth0"]
     assert [sockets.is_loopback(host) for host in hosts] == [True] * 4 + [False] * 4
+
+
+@pytest.mark.skipif(not hasattr(os, "SCHED_BATCH"), reason="only Linux has the batch policy")
+def test_only_a_streams_io_thread_gets_the_batch_policy():
+    before = {thread.id for thread in psutil.Process().threads()}
+    with sockets.stream_context():
+        started = {thread.id for thread in psutil.Process().threads()} - before
+        assert os.SCHED_BATCH in {os.sched_getscheduler(thread) for thread in started}
+    assert os.sched_getscheduler(0) == os.SCHED_OTHER

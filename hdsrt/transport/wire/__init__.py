@@ -1,6 +1,7 @@
 """Version 1 of the messages to and from the service; see docs/reference/wire.md."""
 
-from hdsrt.transport.wire.observations import Observation, ObservationDecoder, ObservationEncoder
+from hdsrt.transport.wire.encoder import ObservationEncoder
+from hdsrt.transport.wire.observations import Observation, ObservationDecoder
 from hdsrt.transport.wire.packing import VERSION, WireError
 from hdsrt.transport.wire.proposals import PROPOSAL_TOPIC, decode_proposal, encode_proposal
 from hdsrt.transport.wire.spectra import (

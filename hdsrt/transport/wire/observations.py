@@ -1,19 +1,18 @@
 """The observation: some rows of one slot, from a driver to the service."""
 
 import math
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from operator import attrgetter
+from typing import Any
 
-import msgpack
 import numpy as np
 
 from hdsrt.control.proposal import Proposal
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.layout import Layout
+from hdsrt.transport.wire.envelopes import Envelope
 from hdsrt.transport.wire.packing import (
-    VERSION,
     Fields,
     WireError,
     counts,
@@ -22,14 +21,9 @@ from hdsrt.transport.wire.packing import (
     typed,
     unpack,
 )
-from hdsrt.transport.wire.proposals import proposal_fields, proposal_from
-
-if TYPE_CHECKING:  # Subscribers import this package, and need none of what drivers load.
-    from hdsrt.driver.interface import Slot
+from hdsrt.transport.wire.proposals import proposal_from
 
 SAMPLE, POWER = np.dtype("<c8"), np.dtype("<f4")
-_HEADER_BYTES = 512
-_pack = msgpack.Packer().pack
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +37,7 @@ class Rows:
         per_slot: how many messages of this size make a slot.
     """
 
+    pilots: tuple[int, ...]
     chains: tuple[int, ...]
     mask: int
     index: tuple[Any, ...]
@@ -79,61 +74,9 @@ class Observation:
     proposal: Proposal | None = None
 
 
-class ObservationEncoder:
-    """Cuts slots into one message per chain."""
-
-    def __init__(self, array: str, layout: Layout, by_time: bool = False) -> None:
-        self._header = {"v": VERSION, "array": array, "codebook": layout.codebook.digest}
-        self._header["geometry"] = layout.codebook.panel.identity
-        if by_time:
-            self._header["by_time"] = True
-        self._all_pilots = list(range(layout.codebook.pilots))
-        self._packer = msgpack.Packer()
-
-    def encode(
-        self,
-        slot: "Slot",
-        run: int,
-        events: Mapping[str, int] | None = None,
-        with_proposal: bool = False,
-    ) -> Iterator[bytes]:
-        """The slot's messages. A chain with no row present sends none.
-
-        Events, and if asked for the codes of the slot's beams, go with the first.
-        """
-        fields: Fields = {
-            **self._header,
-            "run": run,
-            "slot": int(slot.number),
-            "t_ns": int(slot.t_ns),
-            "pilots": self._all_pilots,
-        }
-        if slot.source is not None:
-            fields["source"] = int(slot.source)
-        if slot.beams is not None:
-            fields["beams"] = slot.beams.id
-            if with_proposal:
-                fields["proposal"] = proposal_fields(slot.beams)
-        if events:
-            fields["events"] = {name: int(count) for name, count in events.items()}
-        key, by_chain = (
-            ("samples", np.ascontiguousarray(slot.samples.swapaxes(0, 1), dtype=SAMPLE))
-            if slot.power_db is None
-            else ("power_db", np.ascontiguousarray(slot.power_db.T, dtype=POWER))
-        )
-        for chain, samples in enumerate(by_chain):
-            if slot.present is not None:
-                pilots = np.flatnonzero(slot.present[:, chain])
-                if not pilots.size:
-                    continue
-                fields["pilots"], samples = pilots.tolist(), samples[pilots]
-            if slot.clipped is not None:
-                fields["clipped"] = [chain] if slot.clipped[chain] else []
-            fields["chains"] = [chain]
-            fields[key] = samples.tobytes()
-            yield self._packer.pack(fields)
-            fields.pop("events", None)
-            fields.pop("proposal", None)
+# What a slot's messages share: the fields before ``rows``, and those after ``samples``.
+_stamp = attrgetter(*Observation.__match_args__[:3])
+_options = attrgetter(*Observation.__match_args__[5:])
 
 
 class ObservationDecoder:
@@ -145,9 +88,27 @@ class ObservationDecoder:
         self._shape, self._codes_shape = layout.shape, layout.codebook.weights.shape
         # A driver splits every slot alike, so each split is checked once.
         self._rows = lru_cache(maxsize=1024)(self._locate)
+        self._last: (
+            tuple[Envelope, tuple[int, ...], tuple[int, int, int], tuple[Any, ...]] | None
+        ) = None
 
     def decode(self, frame: bytes) -> Observation:
+        """A slot's chains differ in little, so as a rule only its first message is unpacked."""
+        if self._last is not None:
+            envelope, pilots, stamp, options = self._last
+            if (chain := envelope.chain_of(frame)) is not None:
+                rows = self._rows(pilots, (chain,))
+                samples: Complexes = np.ndarray(rows.shape, SAMPLE, frame, envelope.start)
+                return Observation(*stamp, rows, samples, *options)
         fields = unpack(frame)
+        observation = self._checked(fields)
+        if observation.rows.per_slot > 1 and not observation.is_power:
+            around = Envelope.around(fields["samples"], frame)
+            shared = observation.rows.pilots, _stamp(observation), _options(observation)
+            self._last = around and (around, *shared)
+        return observation
+
+    def _checked(self, fields: Fields) -> Observation:
         get = fields.get
         if get("array") != self._array:
             raise WireError("array", f"'array' is {shown(get('array'))}, expected {self._array!r}")
@@ -202,20 +163,8 @@ class ObservationDecoder:
         index = spans if all(spans) else np.ix_(pilots, chains)
         size_bytes = len(pilots) * len(chains) * symbols * SAMPLE.itemsize
         per_slot = math.ceil(all_pilots * all_chains / mask.bit_count())
-        return Rows(chains, mask, index, (len(pilots), len(chains), symbols), size_bytes, per_slot)
-
-
-def slot_header(frame: bytes, run: int, slot: int) -> bytes | None:
-    """An observation's bytes up to its run and slot. One that begins alike is of the same slot.
-
-    None if they are packed in another way than here, or lie too far in to be worth comparing.
-    """
-    end = 0
-    for pair in (b"\xa3run" + _pack(run), b"\xa4slot" + _pack(slot)):
-        if (start := frame.find(pair, 0, _HEADER_BYTES)) < 0:
-            return None
-        end = max(end, start + len(pair))
-    return frame[:end]
+        shape = len(pilots), len(chains), symbols
+        return Rows(pilots, chains, mask, index, shape, size_bytes, per_slot)
 
 
 def slot_bytes(layout: Layout) -> int:

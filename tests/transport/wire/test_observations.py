@@ -158,6 +158,53 @@ def test_any_damage_to_the_bytes_decodes_or_is_refused(at, cut, put):
     assert decodes_or_is_refused(GOOD[:at] + put + GOOD[at + cut :])
 
 
+def outcome(decoder, frame):
+    try:
+        observation = decoder.decode(frame)
+    except WireError as error:
+        return error.reason, str(error)
+    return replace(observation, rows=observation.rows.mask, samples=observation.samples.tobytes())
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ({}, {}),
+        ({}, {"source": 3, "beams": 9, "clipped": [1], "by_time": True, "events": {"lost": 1}}),
+        ({"gps": {"chains": [1], "samples": numbered()[:, 1].tobytes()}}, {}),
+    ],
+    ids=["plain", "every option", "the same keys within another"],
+)
+def test_a_slots_earlier_message_never_changes_how_a_later_one_is_read(before, after):
+    frame = msgpack.packb(before | msgpack.unpackb(message(numbered(), chains=[1], **after)))
+    primed = ObservationDecoder("rx0", TINY)
+    changed = [
+        frame[:at] + bytes([put]) + frame[at + 1 :]
+        for at in range(len(frame))
+        for put in (2, 4, 0xC3, 0xFF)
+    ]
+    for other in [frame[:-1], frame + b"\0", *changed]:
+        primed.decode(frame).slot = 77  # As the assembler does when it joins by time.
+        assert outcome(primed, other) == outcome(ObservationDecoder("rx0", TINY), other)
+
+
+def test_only_the_first_message_of_a_slot_is_unpacked(monkeypatch):
+    first, *others = ObservationEncoder("rx0", TINY).encode(Slot(5, 99, numbered()), run=7)
+    decode(first)
+    monkeypatch.delattr(msgpack, "unpackb")
+    assert np.array_equal(np.hstack([decode(each).samples for each in others]), numbered()[:, 1:])
+
+
+def test_whole_slots_go_as_one_message_unless_rows_are_missing():
+    encode = ObservationEncoder("rx0", TINY, whole_slots=True).encode
+    slot = Slot(5, 99, numbered().astype(complex), clipped=np.array([0, 1, 0, 1], dtype=bool))
+    (frame,) = encode(slot, run=7)
+    assert msgpack.unpackb(frame)["samples"] == numbered().tobytes()
+    assert (decode(frame).rows.mask, decode(frame).clipped) == (2**12 - 1, (1, 3))
+    slot.present = numbered()[..., 0].real != 4
+    assert [decode(each).rows.mask.bit_count() for each in encode(slot, run=7)] == [3, 3, 2, 3]
+
+
 def test_the_version_1_observation_is_still_read():
     observation = decode((ROOT / "tests/fixtures/v1/observation.bin").read_bytes())
     assert (observation.run, observation.slot) == (7, 5)
