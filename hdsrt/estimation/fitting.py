@@ -32,7 +32,7 @@ from hdsrt.estimation.engine import (
     Principal,
     new,
 )
-from hdsrt.estimation.grid import Grid, build_grid
+from hdsrt.estimation.grid import Grid, PanelGrid, build_grid
 from hdsrt.estimation.lobes import LobeTest
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.reference import ReferenceEngine
@@ -70,6 +70,8 @@ _LEAST_SNAPSHOTS = 4
 _MUCH_LEFT = 0.2
 # A doubtful path must hold this share of its slot. One that holds less is not an obvious source.
 _DOMINANT = 0.5
+# From this many rows, a path's sidelobes under random beams are too low to be worth a trial.
+_LOW_SIDELOBES = 64
 # The search for a crowd tries this many paths more than a model may hold.
 SPARE_PATHS = 3
 
@@ -226,12 +228,12 @@ class Fitter:
         fit = sure or self._pruned(observation, fit, FALSE_TRIAL, STEPS)
         principal, searched = engine.principal(fit, 1), False
         for _ in range(2 * self._most):
-            candidate = self._candidate(observation, fit, principal)
-            if candidate is None:
+            candidates = self._candidates(observation, fit, principal)
+            if not candidates:
                 break
             before = fit
             strongest = sorted(fit.paths, key=lambda path: -path.glrt)[: most - 1]
-            trial = [*(path.theta for path in strongest), candidate]
+            trial = [*(path.theta for path in strongest), *candidates]
             fit = engine.refine(observation, trial, STEPS, fit.phases)
             fit = self._pruned(observation, fit, FALSE_TRIAL, STEPS)
             change = fit.residual / before.residual - 1
@@ -318,24 +320,33 @@ class Fitter:
     def _build_lobe_test(self) -> LobeTest | None:
         return LobeTest(self.codebook.panel, self.grid, self.engine, self.snapshots)
 
-    def _candidate(self, observation: Observation, fit: Fit, principal: Principal) -> Theta | None:
-        """The direction that best explains the residual, if it is worth a trial."""
+    def _candidates(self, observation: Observation, fit: Fit, principal: Principal) -> list[Theta]:
+        """The directions that best explain the residual, if any is worth a trial."""
         count, most = len(fit.paths), observation.most_paths
         rows = observation.rank - count
         too_few = count < self._wanted and count < most
         if not too_few and self.is_noise(rows, principal):
-            return None
+            return []
         if principal.top <= NOISE_FLOOR * fit.total:
-            return None
+            return []
         if count >= most and principal.top < DISPLACES * min(path.glrt for path in fit.paths):
-            return None
-        theta, share = self.best_match(observation, principal.vectors)
-        if share > min(thresholds(self.space, rows, 1, FALSE_TRIAL).of_residual, ALWAYS_TRIED):
-            return theta
-        if not too_few:
-            return None
+            return []
+        spectrum = self.engine.spectrum(observation, principal.vectors)
+        least = min(thresholds(self.space, rows, 1, FALSE_TRIAL).of_residual, ALWAYS_TRIED)
+        if self._shows_all_paths(observation, rows):
+            found = self.grid.peaks(spectrum, max(most - count, 1), least)
+        else:
+            theta, share = self.peak(observation, spectrum)
+            found = [theta] if share > least else []
+        if found or not too_few:
+            return found
         deeper = self.engine.principal(fit, min(DEEP_SEARCH, self.snapshots, rows))
-        return self.best_match(observation, deeper.vectors)[0]
+        return [self.best_match(observation, deeper.vectors)[0]]
+
+    def _shows_all_paths(self, observation: Observation, rows: int) -> bool:
+        """Whether each high peak of a spectrum is a path of its own, so that all can be tried."""
+        is_uneven = observation.is_partial or observation.has_chain_noise or self.is_aimed
+        return rows >= _LOW_SIDELOBES and not is_uneven and isinstance(self.grid, PanelGrid)
 
     def _is_doubtful(self, observation: Observation, fit: Fit) -> bool:
         """Whether paths that failed the strict test still hold too much to call the slot empty."""

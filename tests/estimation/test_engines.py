@@ -1,5 +1,6 @@
 """The compiled engine against its NumPy reference, step by step and as a whole."""
 
+from dataclasses import astuple
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from hdsrt.bench.suites.accuracy import CASES
 from hdsrt.bench.suites.phases import RANDOM_PHASES
 from hdsrt.estimation.engine import Phases
 from hdsrt.estimation.fitting import Fitter
+from hdsrt.estimation.kernels.angles import PanelAngles
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.scoring import angles_of
 
@@ -71,6 +73,36 @@ def test_refinement_with_phases(loaded):
     assert_same_fit(*fits)
     for fit in fits:
         np.testing.assert_allclose(fit.phases.rows_rad, 0, atol=0.02)
+
+
+@pytest.mark.parametrize("is_shared", [False, True], ids=["phases across pilots", "per pilot"])
+def test_a_last_step_leaves_the_residual_of_a_fresh_fit_there(loaded, is_shared):
+    theta, observation, *engines = loaded
+    pilots, chains = observation.whitening.live.shape
+    groups = np.repeat(np.eye(pilots), chains, 1)[1:] if is_shared else phases_of(observation, 2)[1]
+    for engine in engines:
+        best = engine.refine(observation, theta.tolist(), 30, Phases(0 * groups[0], groups))
+        start, phases = (
+            np.add(best.thetas, 3e-5),
+            Phases(best.phases[0] + 0.003 * groups[0], groups),
+        )
+        before, stepped = (engine.refine(observation, start, n, phases) for n in (0, 1))
+        fresh = engine.refine(observation, stepped.thetas, 0, stepped.phases)
+        gained = before.residual - fresh.residual
+        assert stepped.residual == pytest.approx(fresh.residual, abs=0.05 * gained)
+        for path, expected in zip(stepped.paths, fresh.paths, strict=True):
+            assert path.residual_along == pytest.approx(expected.residual_along, rel=0.02)
+
+
+@pytest.mark.parametrize("spacing", [0.4, 0.5, 0.9])
+def test_compiled_angles_are_the_panels_own_up_to_the_rim_and_beyond(spacing):
+    panel, rng = Panel(8, 6, spacing), np.random.default_rng(0)
+    compiled = PanelAngles.of(panel, None)
+    for theta in rng.uniform(-1, 1, (300, 2)).tolist():
+        root = rng.normal(0, 10 ** rng.uniform(-5, 0), (2, 2))
+        covariance = (root @ root.T if rng.random() < 0.9 else 0 * root).ravel().tolist()
+        found, expected = (each.to_path(theta, covariance, 3.0, None) for each in (compiled, panel))
+        assert astuple(found)[:6] == pytest.approx(astuple(expected)[:6], rel=1e-9)
 
 
 def test_singular_vector_and_spectrum(loaded):

@@ -115,10 +115,10 @@ class BandFitter(Fitter):
     def _build_lobe_test(self) -> None:
         """It needs the narrowband grid."""
 
-    def _candidate(self, observation: Observation, fit: Fit, principal: Principal) -> Theta | None:
+    def _candidates(self, observation: Observation, fit: Fit, principal: Principal) -> list[Theta]:
         """The best path at the first peak of the delay profile that has one worth a trial."""
         if fit.residual <= BAND_NOISE_FLOOR * fit.total:
-            return None
+            return []
         # A spectrum that is spread over all delays raises no peak, but an eigenvalue.
         lowered = principal._replace(top=principal.top / _ABOVE_EDGE)
         is_spread = not self.is_noise(observation.rank - len(fit.paths), lowered)
@@ -126,9 +126,9 @@ class BandFitter(Fitter):
             if not (stands_out or is_spread):
                 break
             if found := self._worth_a_trial(observation, fit, delay):
-                return found[1]
+                return [found[1]]
             is_spread = False
-        return None
+        return []
 
     def _peaks(self, observation: Observation, fit: Fit, most: int) -> Iterator[tuple[float, bool]]:
         return itertools.islice(self.search.peaks(self.engine.profile(fit), observation.rank), most)
