@@ -120,7 +120,8 @@ class _Edges(NamedTuple):
             _CLEAR_OF_EDGE * edge if is_long else -math.inf,
             _EVEN * edge if is_long else -math.inf,
             max(_CLEAR_OF_EDGE, 1 + _EDGE_SCATTER / (rows + snapshots)) * edge,
-            least / (1 - least) if least < 1 else math.inf,
+            # Two real parameters can take up a whole row, and then some direction fits anything.
+            least / (1 - least) if least < 1 and 2 * rows > space.seen else math.inf,
         )
 
 
@@ -378,7 +379,7 @@ class Fitter:
         _, quiet, even, clear, direction = self._edges(rows)
         doubtful = False
         for path in fit.paths:
-            doubtful = doubtful or path.glrt < direction * path.residual_along
+            doubtful = doubtful or not path.glrt > direction * path.residual_along
         noise = fit.residual / max(rows * snapshots - count, 1)
         if not clear or top <= clear * rest or top <= NOISE_FLOOR * fit.total:
             is_quiet, is_even = top <= quiet * rest, not clear or top <= even * rest

@@ -1,6 +1,8 @@
 """The codebook's response on a coarse grid of the manifold, for searching."""
 
+import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 import scipy.fft
@@ -83,7 +85,8 @@ class Grid:
         found: list[Theta] = []
         while len(found) < most and (peak := self.peak(spectrum))[1] > least:
             found.append(peak[0])
-            self._clear_lobe(spectrum, peak[0], least)
+            if len(found) < most:
+                self._clear_lobe(spectrum, peak[0], least)
         return found
 
     def _clear_lobe(self, spectrum: Reals, theta: Theta, least: float) -> None:
@@ -115,7 +118,7 @@ class PanelGrid(Grid):
         self._panel = panel
         shape = panel_grid_shape(panel)
         up, across = (cells // n for cells, n in zip(shape, (panel.nz, panel.nx), strict=True))
-        self._lobe = np.arange(-across, across + 1), np.arange(-up, up + 1)[:, None]
+        self._lobes = _lobes(shape[0], up), _lobes(shape[1], across)
         z, x = np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij")
         visible = np.hypot(x, z) <= panel.spacing + 1 / min(n for n in shape if n > 1)
         if panel.nx == 1:
@@ -137,14 +140,25 @@ class PanelGrid(Grid):
         return (x / length, z / lines), top
 
     def _clear_lobe(self, spectrum: Reals, theta: Theta, least: float) -> None:
-        (lines, length), (iz, ix) = self.shape, divmod(self.cell(theta), self.shape[1])
-        across, up = self._lobe
-        spectrum[(iz + up) % lines, (ix + across) % length] = 0
+        iz, ix = divmod(self.cell(theta), self.shape[1])
+        for lines in self._lobes[0][iz]:
+            for cells in self._lobes[1][ix]:
+                spectrum[lines, cells] = 0
 
     def _responses(self, codebook: Codebook) -> Iterator[Complexes]:
         for weights in codebook.weights:
             apertures = weights.T.conj().reshape(-1, self._panel.nz, self._panel.nx)
             yield transform(apertures, self.shape)
+
+
+@lru_cache(maxsize=16)
+def _lobes(length: int, reach: int) -> list[list[slice]]:
+    """For each cell of a circular axis, the cells within ``reach``: one run, or two at the ends."""
+    lobes = []
+    for cell in range(length):
+        runs = ((cell - reach + turn, cell + reach + 1 + turn) for turn in (-length, 0, length))
+        lobes.append([slice(max(low, 0), high) for low, high in runs if high > 0 and low < length])
+    return lobes
 
 
 def panel_grid_shape(panel: Panel) -> tuple[int, int]:
@@ -173,6 +187,6 @@ def transform(apertures: Complexes, shape: tuple[int, int]) -> Complexes:
 
 def vertex(before: float, top: float, after: float) -> float:
     """The offset from ``top``, in cells, of the parabola through three powers' amplitudes."""
-    before, top, after = before**0.5, top**0.5, after**0.5
+    before, top, after = math.sqrt(before), math.sqrt(top), math.sqrt(after)
     curvature = 2 * top - before - after
     return 0.5 * (after - before) / curvature if curvature > 0 else 0.0

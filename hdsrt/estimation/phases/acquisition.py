@@ -12,6 +12,8 @@ from hdsrt.model.arrays import Complexes, Ints, Reals
 
 # With both phases unknown, a cheap statistic names this many cells for the exact one.
 _SHORTLIST = 48
+# So few cells are found faster one by one than by a partial sort.
+_FEW_CELLS = 16
 _ALTERNATIONS = 3
 _CELLS_PER_BLOCK = 4096
 
@@ -35,7 +37,13 @@ def likely_cells(grid: Grid, vector: Complexes, unknown: UnknownPhase, count: in
 def best_cells(merit: Reals, count: int) -> Ints:
     """In no order."""
     count = min(count, merit.size)
-    return np.argpartition(merit.ravel(), -count)[-count:]
+    if count > _FEW_CELLS:
+        return np.argpartition(merit.ravel(), -count)[-count:]
+    left, cells = merit.flatten(), []
+    for _ in range(count):
+        cells.append(left.argmax())
+        left[cells[-1]] = -np.inf
+    return np.array(cells)
 
 
 def align(grid: Grid, vector: Complexes, unknown: UnknownPhase, cells: Ints) -> tuple[Reals, Reals]:
