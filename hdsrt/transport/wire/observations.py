@@ -105,7 +105,7 @@ class ObservationDecoder:
         if observation.rows.per_slot > 1 and not observation.is_power:
             around = Envelope.around(fields["samples"], frame)
             shared = observation.rows.pilots, _stamp(observation), _options(observation)
-            self._last = around and (around, *shared)
+            self._last = None if around is None else (around, *shared)
         return observation
 
     def _checked(self, fields: Fields) -> Observation:
