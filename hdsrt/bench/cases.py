@@ -18,6 +18,7 @@ from hdsrt.model.scene import Scene
 from hdsrt.simulation.channel import Receiver
 from hdsrt.simulation.impairments import PERFECT, Hardware, Impairments
 from hdsrt.simulation.scenes import are_separated, random_angles, scene_at
+from hdsrt.transport.wire import Update
 
 Angles = Callable[[int, np.random.Generator], Reals]
 
@@ -79,6 +80,11 @@ class Case:
             yield scene, samples
 
 
+def trusted_paths(result: Estimate | Update) -> Sequence[Path]:
+    """A user is told not to rely on a poor fit, so even its right paths count as missed."""
+    return () if result.status == "poor_fit" else result.paths
+
+
 @dataclass(frozen=True)
 class Trial:
     """One slot's truth and estimate."""
@@ -89,8 +95,7 @@ class Trial:
 
     @property
     def trusted_paths(self) -> Sequence[Path]:
-        """A user is told not to rely on a poor fit, so even its right paths count as missed."""
-        return () if self.estimate.status == "poor_fit" else self.estimate.paths
+        return trusted_paths(self.estimate)
 
     @property
     def ghosts(self) -> int:

@@ -21,3 +21,9 @@ def test_perfect_hardware_costs_nothing():
 @pytest.mark.parametrize("case", ["pilot_phase_180_deg", "offset_100_khz"])
 def test_a_gross_fault_shows_as_a_poor_fit(case):
     assert loss(case)["poor_fit"] > 0.9
+
+
+def test_the_right_paths_of_a_poor_fit_count_as_missed():
+    figures = loss("shifters_2_bit")
+    assert figures["missed"] == pytest.approx(figures["poor_fit"], abs=0.02)
+    assert figures["missed"] > 0.8

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hdsrt.bench.cases import trusted_paths
 from hdsrt.bench.closed_loop import DELAY_SLOTS, PHASE_BITS, Played, play
 from hdsrt.bench.suites import nist
 from hdsrt.bench.suites.tracking import EVENT_SLOT, Turning, ids_on, swinging_paths
@@ -148,17 +149,18 @@ def _keeps_ids(played: Sequence[Played]) -> bool:
 
 
 def _errors_deg(played: Iterable[Played]) -> Reals:
-    return np.concatenate([errors_deg(slot.true_deg, slot.estimate.paths) for slot in played])
+    return np.concatenate([errors_deg(true, trusted_paths(found)) for true, found, _ in played])
 
 
 def _faults(played: Sequence[Played]) -> dict[str, float]:
     """Paths missed, ``ok`` slots that hold a ghost, and errors over their reported deviations."""
     ghosts, scores = 0, []
     for true_deg, estimate, _ in played:
-        found_deg = angles_of(estimate.paths)
+        paths = trusted_paths(estimate)
+        found_deg = angles_of(paths)
         true, own = match(true_deg, found_deg)
         ghosts += estimate.status == "ok" and len(own) < len(found_deg)
-        stds_deg = np.reshape([(p.az_std_deg, p.el_std_deg) for p in estimate.paths], (-1, 2))
+        stds_deg = np.reshape([(p.az_std_deg, p.el_std_deg) for p in paths], (-1, 2))
         scores.append((found_deg[own] - true_deg[true]) / stds_deg[own])
     return {
         "missed": float(np.isnan(_errors_deg(played)[:, 0]).mean()),

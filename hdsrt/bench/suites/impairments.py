@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from hdsrt.bench.cases import trusted_paths
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.estimation.scoring import errors_deg, score
@@ -95,7 +96,7 @@ def loss(estimator: Estimator, slots: list[tuple[Scene, Complexes]]) -> dict[str
     for scene, samples in slots:
         estimator.reset()
         estimate = estimator.estimate(samples)
-        errors.append(errors_deg(scene.angles_deg, estimate.paths))
+        errors.append(errors_deg(scene.angles_deg, trusted_paths(estimate)))
         bounds.append(hybrid_bound_deg(estimator.layout.codebook, scene))
         poor.append(estimate.status == "poor_fit")
     result = score(np.array(errors), np.array(bounds))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hdsrt.bench.cases import trusted_paths
 from hdsrt.bench.live import child
 from hdsrt.errors import InputError
 from hdsrt.estimation.results import Estimate
@@ -44,7 +45,7 @@ def score(
         "above_0_db_share": float(np.mean(snr_db > 0)),
     }
     for name, found in (
-        ("path", [update.paths[:1] for update in updates]),
+        ("path", [trusted_paths(update)[:1] for update in updates]),
         ("track", [[t for t in update.tracks or () if not t.coasting][:1] for update in updates]),
     ):
         found_deg = np.array([angles_of(each)[0] if each else (180, 180) for each in found])

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from hdsrt.bench.cases import trusted_paths
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.estimation.results import Estimate, Path, Track
 from hdsrt.estimation.scoring import angles_of, errors_deg, match
@@ -45,7 +46,7 @@ def swing(estimator: Estimator, slots: int) -> dict[str, float]:
     of_slots, of_tracks, reported = [], [], []
     for true_deg, estimate in _play(estimator, MovingPaths(REFERENCE_PATHS), slots, seed=0):
         tracks = estimate.tracks or ()
-        of_slots.append(errors_deg(true_deg, estimate.paths))
+        of_slots.append(errors_deg(true_deg, trusted_paths(estimate)))
         of_tracks.append(errors_deg(true_deg, tracks))
         deviations = np.full(true_deg.shape, np.nan)
         for path, own in zip(*match(true_deg, angles_of(tracks)), strict=True):
