@@ -74,8 +74,7 @@ class Rig:
 
 @pytest.fixture(scope="module")
 def rig(tmp_path_factory):
-    patient = {"deadline_s": 1.0, "backlog_s": 600}
-    with serving(tmp_path_factory.mktemp("faults"), start=False, service=patient) as service:
+    with serving(tmp_path_factory.mktemp("faults"), start=False) as service:
         service.start([sys.executable, "-c", RIGGED])
         yield Rig(service)
 

@@ -20,9 +20,8 @@ SAMPLES = Receiver(generate_codebook()).observe(random_scene(10.0, RNG), RNG)
 
 @pytest.fixture(scope="module")
 def rig(tmp_path_factory):
-    with serving(
-        tmp_path_factory.mktemp("overload"), start=False, service={"deadline_s": 5}
-    ) as service:
+    table = {"deadline_s": 5, "backlog_s": 0.1}
+    with serving(tmp_path_factory.mktemp("overload"), start=False, service=table) as service:
         service.start([sys.executable, "-c", RIGGED])
         push, listener = service.socket(zmq.PUSH), service.subscribe()
         push.send(message(SAMPLES, run=0))
@@ -53,7 +52,8 @@ def test_what_piled_up_during_a_stall_is_not_worked_through(rig):
     service.process.send_signal(signal.SIGSTOP)
     try:
         for slot in range(100):
-            push.send(message(SAMPLES, slot, run=2))
+            # These take far longer to estimate than to arrive, however busy the machine is.
+            push.send(message(SAMPLES, slot, run=2, t_ns=RIGGED_TO_TAKE_20_MS))
         time.sleep(0.3)  # The stall itself.
     finally:
         service.process.send_signal(signal.SIGCONT)

@@ -20,6 +20,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.support.processes import HDSRT, free_port, running, wait_for
 
 PATIENCE_MS = 90_000
+# Unless a test asks for it, a busy machine must not look like overload or like a lost message.
+PATIENT = {"deadline_s": 1.0, "backlog_s": 600}
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 # hdsrt, with an estimator that fails or is slow in slots that carry these times.
@@ -169,7 +171,7 @@ class Service:
 @contextlib.contextmanager
 def serving(directory, *, start=True, **tables):
     """A service that is ready. Each keyword is a table of its config, as a dict."""
-    service = Service(directory, tables)
+    service = Service(directory, tables | {"service": PATIENT | tables.get("service", {})})
     with service.stack:
         if start:
             service.start()

@@ -3,6 +3,7 @@
 import time
 from pathlib import Path
 from threading import Event
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -162,13 +163,14 @@ def test_a_device_that_keeps_failing_is_opened_less_and_less_often(air, monkeypa
     waits_s, stop = [], Event()
 
     def note(due_s, _):
-        waits_s.append(due_s - time.monotonic())
+        waits_s.append(due_s)
         if len(waits_s) == 8:
             stop.set()
 
+    monkeypatch.setattr(pacing, "time", SimpleNamespace(monotonic=lambda: 0.0))
     monkeypatch.setattr(pacing, "sleep_until", note)
     assert not list(driver_for(air, {"faults": "vanish", "fault_every": 0}).slots(stop))
-    assert waits_s == pytest.approx([0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 5, 5], abs=0.09)
+    assert waits_s == pytest.approx([0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 5, 5])
 
 
 @pytest.mark.parametrize(
