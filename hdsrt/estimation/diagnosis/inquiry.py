@@ -11,8 +11,9 @@ from hdsrt.estimation.diagnosis.verdicts import Verdict
 from hdsrt.estimation.engine import Observation
 from hdsrt.estimation.fitting import STEPS, Explanation, Fitter
 from hdsrt.estimation.methods import Options
-from hdsrt.estimation.report import Describer, paths_of
+from hdsrt.estimation.report import paths_of
 from hdsrt.estimation.results import Hint
+from hdsrt.model.manifold import Describer
 from hdsrt.model.path import Path
 
 # A fault that leaves only this share of what was unexplained settles the question.
