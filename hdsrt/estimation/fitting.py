@@ -6,7 +6,7 @@ pursuit, and backward elimination by likelihood ratio tests.
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
@@ -222,10 +222,29 @@ class Fitter:
         self, observation: Observation, start: Sequence[Theta], phases: Phases | None = None
     ) -> Explanation:
         """Refine the paths at ``start``, then add paths one by one until only noise is left."""
+        fit = self.engine.refine(observation, start[: observation.most_paths], STEPS, phases)
+        return self._completed(observation, fit, self._is_significant(observation, fit))
+
+    def follow(
+        self,
+        observation: Observation,
+        seeds: Sequence[Theta],
+        afresh: Callable[[Observation], Sequence[Theta]],
+    ) -> Explanation:
+        """``explain`` from an earlier slot's paths, or from ``afresh`` if all of them have gone.
+
+        Dropping stale paths one by one would cost many times a fresh start.
+        """
+        fit = self.engine.refine(observation, seeds[: observation.most_paths], STEPS, None)
+        failing = insignificant(fit, self.space, observation.rank, self.snapshots, FALSE_REPORT)
+        if len(failing) == len(fit.paths) and (start := afresh(observation)):
+            return self.explain(observation, start)._replace(searched=True)
+        return self._completed(observation, fit, not failing)
+
+    def _completed(self, observation: Observation, fit: Fit, is_significant: bool) -> Explanation:
         engine, most = self.engine, observation.most_paths
-        fit = engine.refine(observation, start[:most], STEPS, phases)
         # Most slots' paths pass the strict test at once, and so need neither test again.
-        sure = fit if self._is_significant(observation, fit) else None
+        sure = fit if is_significant else None
         fit = sure or self._pruned(observation, fit, FALSE_TRIAL, STEPS)
         principal, searched = engine.principal(fit, 1), False
         for _ in range(2 * self._most):

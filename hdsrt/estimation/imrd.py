@@ -139,8 +139,11 @@ class _Explainer:
             return found or fitter.assess(observation, [])
 
         has_esprit = self._uses_esprit and fitter.pair is not None
-        start = seeds or (fitter.esprit if has_esprit else fitter.beamformer_peaks)(observation)
-        explanation = fitter.explain(observation, start)
+        find_start = fitter.esprit if has_esprit else fitter.beamformer_peaks
+        if start := seeds:
+            explanation = fitter.follow(observation, seeds, find_start)
+        else:
+            explanation = fitter.explain(observation, start := find_start(observation))
         if explanation.is_poor and start:  # A wrong start can end in a local minimum.
             afresh = fitter.explain(observation, [])
             explanation = afresh if afresh.misfit < explanation.misfit else explanation
