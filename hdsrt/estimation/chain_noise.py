@@ -65,6 +65,9 @@ class ChainNoise:
     ) -> tuple[Observation, Explanation]:
         """The slot weighed anew, if that is what made its residual uneven; or else as it is."""
         learnt = memory.noise if memory else LearntNoise()
+        verdict = memory.poor_slots.verdict if memory and explanation.is_poor else None
+        if verdict and verdict.hint.endswith("phase"):  # No weighing of the chains undoes that.
+            return observation, explanation
         learnt.wait -= 1
         if learnt.wait >= 0:
             return observation, explanation
