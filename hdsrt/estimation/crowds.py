@@ -181,7 +181,7 @@ class CrowdSearch:
         along = sum(path.residual_along for path in fit.paths) / len(fit.paths)
         if beats_luck(fit, fitter.space, rank, 1, along, false_alarm):
             return True
-        signals = effective_rank(path_signals(fitter.codebook, observation, fit))
+        signals = effective_rank(path_signals(fitter.engine, fit))
         return beats_luck(fit, fitter.space, rank, signals, signals * along, false_alarm)
 
     @cached_property

@@ -94,7 +94,7 @@ class Fit(NamedTuple):
     """Paths, ``|R|^2``, ``|Y|^2``, and the phases as refined.
 
     Attributes:
-        remainder: R, or what the engine that made this fit needs to form it again.
+        remainder: Y, S and R, or what the engine that made this fit needs to form them again.
     """
 
     paths: list[PathFit]
@@ -137,6 +137,12 @@ class Engine(Protocol):
 
     def residual(self, fit: Fit) -> Complexes:
         """R, (rows, snapshots), in single precision."""
+
+    def whitened(self, fit: Fit) -> Complexes:
+        """Y, (rows, snapshots), with the fit's phases off."""
+
+    def signals(self, fit: Fit) -> Complexes:
+        """S, (paths, snapshots). Each row's phase is arbitrary."""
 
     def principal(self, fit: Fit, count: int) -> Principal:
         """The first ``count`` left singular vectors of R, each times its singular value."""

@@ -1,6 +1,7 @@
 """The engine in plain NumPy and double precision: the version to read, and to test against."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,12 @@ from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.manifold import Theta
 from hdsrt.model.shift_pair import ShiftPair
+
+
+class _Matrices(NamedTuple):
+    data: Complexes
+    signal: Complexes
+    residual: Complexes
 
 
 class ReferenceEngine:
@@ -87,7 +94,7 @@ class ReferenceEngine:
         lowest, move, turn = np.inf, np.zeros_like(theta), np.zeros_like(rows_rad)
         for remaining in range(steps, -1, -1):
             turned = Phases(rows_rad, groups)
-            fit, signal, jacobian, step = self._linearise(observation, theta, turned)
+            fit, jacobian, step = self._linearise(observation, theta, turned)
             if remaining == 0 or not fit.paths:
                 break
             if fit.residual > lowest:  # The last step overshot: go back half way.
@@ -102,7 +109,7 @@ class ReferenceEngine:
             is_short = bool(np.all(np.abs(move) <= SHORT_STEP * self._longest))
             if _is_last_step(observation, fit, promised, is_short):
                 taken = np.concatenate([move.T.ravel(), step[theta.size :]])
-                fit = _less(fit, signal, (taken @ jacobian).reshape(fit.remainder.shape))
+                fit = _less(fit, taken @ jacobian)
                 break
         moved = [
             path._replace(theta=at) for path, at in zip(fit.paths, theta.tolist(), strict=True)
@@ -110,10 +117,16 @@ class ReferenceEngine:
         return fit._replace(paths=moved, phases=phases and Phases(rows_rad, groups))
 
     def residual(self, fit: Fit) -> Complexes:
-        return np.array(fit.remainder, np.complex64)
+        return np.array(fit.remainder.residual, np.complex64)
+
+    def whitened(self, fit: Fit) -> Complexes:
+        return np.array(fit.remainder.data)
+
+    def signals(self, fit: Fit) -> Complexes:
+        return np.array(fit.remainder.signal)
 
     def principal(self, fit: Fit, count: int) -> Principal:
-        left, singular, _ = np.linalg.svd(fit.remainder, full_matrices=False)
+        left, singular, _ = np.linalg.svd(fit.remainder.residual, full_matrices=False)
         vectors = (left[:, :count] * singular[:count]).T
         return Principal(float(singular[0] ** 2), float(np.sum(singular[count:] ** 2)), vectors)
 
@@ -135,8 +148,8 @@ class ReferenceEngine:
 
     def _linearise(
         self, observation: Observation, theta: Reals, phases: Phases
-    ) -> tuple[Fit, Complexes, Complexes, Reals]:
-        """The fit at theta, its S and Jacobian, and the Gauss-Newton step ``H^-1 g`` from there.
+    ) -> tuple[Fit, Complexes, Reals]:
+        """The fit at theta, its Jacobian, and the Gauss-Newton step ``H^-1 g`` from there.
 
         The unknowns are every path's first parameter, every path's second, and so on, then the
         groups' phases. With J_p the change of ``B S`` per unit of unknown p, less what a change of
@@ -174,8 +187,8 @@ class ReferenceEngine:
         ]
         total = float(np.sum(np.abs(data) ** 2))
         residual = max(float(np.sum(np.abs(remainder) ** 2)), NOISE_FLOOR * total)
-        fit = Fit(paths, residual, total, phases, remainder)
-        return fit, signal, jacobian, 2 * covariance @ gradient
+        fit = Fit(paths, residual, total, phases, _Matrices(data, signal, remainder))
+        return fit, jacobian, 2 * covariance @ gradient
 
 
 def _whitened(observation: Observation, phases: Phases) -> Complexes:
@@ -185,16 +198,19 @@ def _whitened(observation: Observation, phases: Phases) -> Complexes:
     return whitening.apply(rows.reshape(len(turns), -1) * turns[:, None])
 
 
-def _less(fit: Fit, signal: Complexes, change: Complexes) -> Fit:
+def _less(fit: Fit, change: Complexes) -> Fit:
     """The fit with ``change`` taken off its residual, which spares fitting after a last step."""
-    remainder = fit.remainder - change
+    data, signal, remainder = fit.remainder
+    remainder = remainder - change.reshape(remainder.shape)
     pulls = np.sum(np.abs(remainder @ signal.conj().T) ** 2, axis=0).tolist()
     paths = [
         path._replace(residual_along=pull / path.energy)
         for path, pull in zip(fit.paths, pulls, strict=True)
     ]
     residual = max(float(np.sum(np.abs(remainder) ** 2)), NOISE_FLOOR * fit.total)
-    return fit._replace(paths=paths, residual=residual, remainder=remainder)
+    return fit._replace(
+        paths=paths, residual=residual, remainder=_Matrices(data, signal, remainder)
+    )
 
 
 def _is_last_step(observation: Observation, fit: Fit, promised: float, is_short: bool) -> bool:

@@ -1,10 +1,11 @@
 """The signals S that a fit's paths carry, for the few questions that ``PathFit`` cannot answer."""
 
+import math
+
 import numpy as np
 
-from hdsrt.estimation.engine import RIDGE, Fit, Observation
+from hdsrt.estimation.engine import RIDGE, Engine, Fit, Observation
 from hdsrt.model.arrays import Complexes
-from hdsrt.model.codebook import Codebook
 
 # Independent signals of unit power give eigenvalues near 1. Below this, one is a mix of the others.
 _OWN_SIGNAL = 0.2
@@ -25,19 +26,12 @@ def live_rows(observation: Observation) -> Complexes:
     return np.where(live[:, :, None], samples, 0).reshape(live.size, -1)
 
 
-def whitened_rows(observation: Observation, fit: Fit) -> Complexes:
-    """Y as the fit saw it, but in the samples' own unit: whitened, and with its phases off."""
-    rows = live_rows(observation)
-    if fit.phases is not None:
-        rows = rows * np.exp(-1j * fit.phases.rows_rad)[:, None]
-    return observation.whitening.apply(rows)
-
-
-def path_signals(codebook: Codebook, observation: Observation, fit: Fit) -> Complexes:
+def path_signals(engine: Engine, fit: Fit) -> Complexes:
     """S, (paths, snapshots), each row scaled so that its energy is the path's part of the slot."""
-    response = observation.whitening.apply(codebook.response_at(np.array(fit.thetas)))
-    unit = response / np.linalg.norm(response, axis=0)
-    return least_squares(unit, whitened_rows(observation, fit))
+    # A response's energy, Gamma_ll, follows from the statistics that were worked out from it.
+    norms = [[math.sqrt(path.glrt * path.inflation / path.energy)] for path in fit.paths]
+    scaled: Complexes = engine.signals(fit) * norms
+    return scaled
 
 
 def are_coherent(signals: Complexes) -> bool:

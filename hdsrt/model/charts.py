@@ -215,3 +215,8 @@ class Charted(Manifold):
         if isinstance(self.chart, Sphere):
             return self.chart.resolutions_apart(thetas, theta)
         return super().resolutions_apart(thetas, theta)
+
+    def are_near(self, theta: Theta, other: Theta, resolutions: float) -> bool:
+        if isinstance(self.chart, Sphere):
+            return bool(self.resolutions_apart(np.array(theta[:2]), other[:2]) < resolutions)
+        return super().are_near(theta, other, resolutions)

@@ -23,10 +23,9 @@ def rows_of(manifold: Manifold, paths: Sequence[PathFit], beams: float) -> Itera
     while left:
         row = [left.pop(0)]
         for member in row:
-            thetas = manifold.own_parts(path.theta for path in left)
-            is_near = manifold.resolutions_apart(thetas, manifold.own_part(member.theta)) < beams
+            is_near = [manifold.are_near(path.theta, member.theta, beams) for path in left]
             row += itertools.compress(left, is_near)
-            left = list(itertools.compress(left, ~is_near))
+            left = [path for path, is_taken in zip(left, is_near, strict=True) if not is_taken]
         yield row
 
 

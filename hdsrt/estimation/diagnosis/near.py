@@ -9,11 +9,11 @@ import numpy as np
 
 from hdsrt.estimation.diagnosis.clusters import GHOST_REACH, mean_about, starting_curvatures
 from hdsrt.estimation.diagnosis.fault import Rival
-from hdsrt.estimation.engine import Observation
+from hdsrt.estimation.engine import Fit, Observation
 from hdsrt.estimation.fitting import Explanation, Fitter
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.results import Hint
-from hdsrt.estimation.signals import live_rows, path_signals
+from hdsrt.estimation.signals import live_rows
 from hdsrt.model.arrays import Reals
 from hdsrt.model.manifold import PointArray, Theta
 from hdsrt.model.near_field import SPEED_OF_LIGHT_M_S
@@ -50,10 +50,10 @@ class NearFieldFault:
     def is_suspected(
         self, observation: Observation, explanation: Explanation, paths: Sequence[Path]
     ) -> bool:
-        return bool(self._clusters(observation, explanation))
+        return bool(self._clusters(explanation.fit))
 
     def retry(self, observation: Observation, explanation: Explanation) -> Rival | None:
-        centres = self._clusters(observation, explanation)
+        centres = self._clusters(explanation.fit)
         if not centres:
             return None
         near, fit = self._near, explanation.fit
@@ -75,16 +75,18 @@ class NearFieldFault:
     def _near(self) -> Fitter:
         return _NearFitter(self.fitter, self.options)
 
-    def _clusters(self, observation: Observation, explanation: Explanation) -> list[Theta]:
+    def _clusters(self, fit: Fit) -> list[Theta]:
         """Every source's centre if any has a ghost beside it, and otherwise nothing."""
-        fit, manifold = explanation.fit, self.array
+        manifold = self.array
         pairs = itertools.combinations(fit.thetas, 2)
         if not any(manifold.are_near(*pair, GHOST_REACH) for pair in pairs):
             return []
+        signals = self.fitter.engine.signals(fit)
+        power = np.abs(signals @ signals.conj().T)
+        shares_signal = power**2 > _SAME_SIGNAL * np.outer(power.diagonal(), power.diagonal())
+        if np.count_nonzero(shares_signal) == len(signals):
+            return []
         thetas = np.array(fit.thetas)
-        signals = path_signals(self.fitter.codebook, observation, fit)
-        signals /= np.linalg.norm(signals, axis=1, keepdims=True)
-        shares_signal = np.abs(signals @ signals.conj().T) ** 2 > _SAME_SIGNAL
         strength = np.array([path.glrt for path in fit.paths])
         is_free, centres = np.ones(len(thetas), dtype=bool), []
         for first in np.argsort(-strength):

@@ -13,7 +13,7 @@ from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.estimation.phases.joint import JointFitter
 from hdsrt.estimation.phases.susceptibility import MOST_LEVERAGE
-from hdsrt.estimation.signals import are_coherent, path_signals, whitened_rows
+from hdsrt.estimation.signals import are_coherent, path_signals
 from hdsrt.model.path import Path
 
 # No fault can be proved from less than this many deviations of noise along a path's signal.
@@ -53,12 +53,16 @@ class Signs:
 
     def _score(self, observation: Observation, fit: Fit) -> float:
         """Rao's score statistic: how much of the residual these phases remove, to first order."""
-        rows, shape = whitened_rows(observation, fit), observation.whitening.live.shape
-        axis = 1 if self.kind == "pilot" else 0
-        pull = np.vecdot(rows, self.joint.fitter.engine.residual(fit)).imag.reshape(shape).sum(axis)
-        energy = np.vecdot(rows, rows).real.reshape(shape).sum(axis)
-        removed = pull @ (pull / np.where(energy > 0, energy, 1))
-        return float(removed) * fit.total / (fit.total - fit.residual)
+        engine, (pilots, chains) = self.joint.fitter.engine, observation.whitening.live.shape
+        rows, left = engine.whitened(fit), engine.residual(fit)
+        # One row for each group, which holds all of its samples.
+        if self.kind == "chain":
+            rows, left = (each.reshape(pilots, chains, -1).swapaxes(0, 1) for each in (rows, left))
+        shape = pilots if self.kind == "pilot" else chains, -1
+        rows, left = rows.reshape(shape), left.reshape(shape)
+        groups = zip(np.vecdot(rows, left).tolist(), np.vecdot(rows, rows).tolist(), strict=True)
+        removed: float = sum(pull.imag**2 / energy.real for pull, energy in groups if energy)
+        return removed * fit.total / (fit.total - fit.residual)
 
     def may_have_ghosts(self, observation: Observation, explanation: Explanation) -> bool:
         """Whether the search added paths that carry another's signal, as a fault's ghosts do."""
@@ -66,6 +70,5 @@ class Signs:
         if count < 2 or not explanation.searched:
             return False
         return self.joint.susceptibility(self.kind).has_ghosts and (
-            count > fitter.snapshots
-            or are_coherent(path_signals(fitter.codebook, observation, explanation.fit))
+            count > fitter.snapshots or are_coherent(path_signals(fitter.engine, explanation.fit))
         )

@@ -140,6 +140,17 @@ class CompiledEngine:
             self._repeat(fit)
         return self._slot.residual[:, : self._shape[2]].copy()
 
+    def whitened(self, fit: Fit) -> Complexes:
+        is_held = fit.remainder[0] is self._observation and fit.phases is self._phases
+        if not is_held or fit.remainder is not self._remainder:
+            self._repeat(fit)
+        return self._slot.data[:, : self._shape[2]].copy()
+
+    def signals(self, fit: Fit) -> Complexes:
+        if fit.remainder is not self._remainder:
+            self._repeat(fit)
+        return self._fit.signal[: len(fit.paths), : self._shape[2]].copy()
+
     def principal(self, fit: Fit, count: int) -> Principal:
         assert count <= self._vectors
         if fit.remainder is not self._remainder:
