@@ -25,7 +25,7 @@ NEAREST_RAYLEIGH_SHARE = 1 / 20
 # A source much closer than the array's diameter stands among its elements; it is not sought there.
 _NEAREST_DIAMETERS = 0.5
 # Keeps the slopes finite for a trial source that lies on an element.
-_LEAST_Q_SQUARED = 1e-4
+LEAST_Q_SQUARED = 1e-4
 
 
 class Spherical(Manifold):
@@ -129,5 +129,5 @@ class Spherical(Manifold):
         """``r - |r d - p|`` in wavelengths, and q, from ``along = p.d``; all (..., elements)."""
         curvature = theta[..., 2:] * self.wavelength_m
         numerator = 2 * along - curvature * self._squares
-        q = np.sqrt(np.maximum(1 - curvature * numerator, _LEAST_Q_SQUARED))
+        q = np.sqrt(np.maximum(1 - curvature * numerator, LEAST_Q_SQUARED))
         return numerator / (1 + q), q

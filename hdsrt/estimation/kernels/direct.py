@@ -1,16 +1,50 @@
 """Refinement on any manifold: it gives the steering vectors, and a kernel does all the rest."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from hdsrt.estimation.kernels.jit import bind, inner_kernel, kernel
 from hdsrt.estimation.kernels.lanes import WIDTH, load, padded, store, zeros
 from hdsrt.estimation.kernels.likelihood import descend
+from hdsrt.estimation.kernels.spherical import SphericalWaves
 from hdsrt.estimation.kernels.workspace import FitArrays, SlotArrays, aligned
 from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
+from hdsrt.model.manifold import Manifold
+from hdsrt.model.near_field import Spherical
 from hdsrt.model.whitening import Whitening
+
+# Thetas (paths, parameters) and frequency ratios in; (ratios, columns, elements) out, in single
+# precision and C order. The columns are all steering vectors, then all slopes by each parameter.
+Steering = Callable[[Reals, Reals], Complexes]
+
+_AT_CARRIER = np.ones(1)
+
+
+def steering_of(manifold: Manifold) -> Steering:
+    if isinstance(manifold, Spherical):
+        return SphericalWaves(manifold)
+
+    def steering(thetas: Reals, ratios: Reals) -> Complexes:
+        ratio = 1.0 if ratios is _AT_CARRIER else ratios[:, None]
+        stacked = manifold.vectors_and_slopes(thetas[None], ratio, np.complex64).swapaxes(0, 1)
+        return np.ascontiguousarray(stacked, np.complex64).reshape(
+            len(ratios), -1, manifold.elements
+        )
+
+    return steering
+
+
+def combiner_blocks(codebook: Codebook, whole: Whitening) -> Complexes:
+    """The whitened ``W^H`` as (blocks of rows, elements, WIDTH), each read from end to end."""
+    rows, elements = codebook.combiner.shape
+    whitened = np.zeros((padded(rows), elements), np.complex64)
+    whitened[:rows] = whole.apply(codebook.combiner)
+    blocks = aligned((len(whitened) // WIDTH, elements, WIDTH))
+    blocks[:] = whitened.reshape(len(blocks), WIDTH, -1).mT
+    return blocks
 
 
 class DirectRefinement:
@@ -19,27 +53,19 @@ class DirectRefinement:
     def __init__(
         self, codebook: Codebook, whole: Whitening, slot: SlotArrays, fit: FitArrays
     ) -> None:
-        self._manifold, rows = codebook.panel, codebook.rows
+        self._steering = steering_of(codebook.panel)
         self._thetas = fit.paths[:, : len(fit.longest)]
-        whitened = np.zeros((padded(rows), self._manifold.elements), np.complex64)
-        whitened[:rows] = whole.apply(codebook.combiner)
-        # In blocks of one vector's width, so that the kernel reads each from end to end.
-        combiner = aligned((len(whitened) // WIDTH, self._manifold.elements, WIDTH))
-        combiner[:] = whitened.reshape(len(combiner), WIDTH, -1).mT
-        self._arrays = combiner, slot, fit
-        self._step = bind(step, *self._arrays, whitened, 0, 0, 0.0, 0.0, 0, True, fit.paths)
+        self._arrays = combiner_blocks(codebook, whole), slot, fit
+        self._no_vectors = np.empty((0, codebook.panel.elements), np.complex64)
+        self._step = bind(step, *self._arrays, fit.columns, 0, 0, 0.0, 0.0, 0, True, fit.paths)
 
     def __call__(
         self, count: int, steps: int, total: float, rank: int, is_whole: bool, groups: Reals
     ) -> tuple[float, float]:
-        manifold, lowest = self._manifold, math.inf
-        vectors: Complexes = np.empty((0, manifold.elements), np.complex64)
+        vectors, lowest = self._no_vectors, math.inf
         for remaining in range(steps, -1, -1):
             if count:
-                stacked = manifold.vectors_and_slopes(self._thetas[:count], dtype=np.complex64)
-                vectors = np.ascontiguousarray(stacked, np.complex64).reshape(
-                    (1 + self._thetas.shape[1]) * count, manifold.elements
-                )
+                vectors = self._steering(self._thetas[:count], _AT_CARRIER)[0]
             is_done, residual, total = self._step(
                 *self._arrays, vectors, count, remaining, lowest, total, rank, is_whole, groups
             )
