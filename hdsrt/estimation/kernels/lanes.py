@@ -60,6 +60,19 @@ def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
 
 
 @intrinsic
+def repeat(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """``matrix[row, column]`` in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = ir.VectorType(ir.DoubleType(), WIDTH)  # Both parts move as one number.
+        pair = builder.load(_address(context, builder, matrix, values, pairs.element), align=4)
+        first = builder.insert_element(ir.Constant(pairs, None), pair, _INT(0))
+        return builder.bitcast(_pick(builder, first, [0] * WIDTH), _VECTOR)
+
+    return _LANES(matrix, types.intp, types.intp), generate
+
+
+@intrinsic
 def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
     """``matrix[row, column : column + WIDTH] = lanes``."""
 

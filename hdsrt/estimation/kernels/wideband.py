@@ -10,15 +10,16 @@ and the entry after the last column is ``c_i^H y``.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hdsrt.estimation.engine import RIDGE
 from hdsrt.estimation.kernels.interpolation import interpolate
 from hdsrt.estimation.kernels.jit import inner_kernel, kernel
-from hdsrt.estimation.kernels.lanes import WIDTH, load, padded, product, store, total, zeros
-from hdsrt.estimation.kernels.products import correlate, energy, invert, subtract
+from hdsrt.estimation.kernels.lanes import WIDTH, load, padded, product, repeat, store, total, zeros
+from hdsrt.estimation.kernels.phasor import phasor
+from hdsrt.estimation.kernels.products import correlate, energy, invert, overlap
 from hdsrt.estimation.kernels.workspace import aligned
 from hdsrt.estimation.wideband.likelihood import LEAST_OWN
 from hdsrt.model.arrays import Complexes, Reals
@@ -31,14 +32,13 @@ class BandArrays(NamedTuple):
     """Constants and scratch. Subcarriers and rows are padded with zeros to whole lanes."""
 
     basis: Complexes  # (nodes, subcarriers): each node's weight, in the real and imaginary part
+    conjugating: Complexes  # The same with the imaginary part negated, which conjugates as well.
     turns: Reals  # (subcarriers,), not padded
     node_products: Complexes  # (nodes, columns, columns)
     table: Complexes  # (columns, columns + 1, subcarriers)
     whole: Reals  # (paths, subcarriers): |b|^2
     factors: Complexes  # (paths + parameters, subcarriers): phasors, then those of each Jacobian
     spectra: Complexes  # (paths, subcarriers)
-    responses: Complexes  # (nodes * paths, rows)
-    shares: Complexes  # (nodes * paths, subcarriers): each node's share of each spectrum
     inverse: Complexes  # (paths, paths), double precision like the next two
     cross: Complexes  # (2, paths, parameters)
     hessian: Complexes  # (parameters, parameters)
@@ -50,18 +50,17 @@ class BandArrays(NamedTuple):
     def allocate(cls, basis: Reals, turns: Reals, rows: int, paths: int, each: int) -> "BandArrays":
         """``each`` counts one path's parameters, its delay included."""
         nodes, width, columns = len(basis), padded(len(turns)), each * paths
-        doubled = aligned((nodes, width))
-        doubled[:, : len(turns)] = basis * (1 + 1j)
+        doubled = aligned((2, nodes, width))
+        doubled[..., : len(turns)] = basis * (1 + 1j), basis * (1 - 1j)
         return cls(
-            doubled,
+            doubled[0],
+            doubled[1],
             np.array(turns),
             aligned((nodes, columns, columns)),
             aligned((columns, columns + 1, width)),
             aligned((paths, width), np.float32),
             aligned((paths + columns, width)),
             aligned((paths, width)),
-            aligned((nodes * paths, padded(rows))),
-            aligned((nodes * paths, width)),
             aligned((paths, paths), np.complex128),
             aligned((2, paths, columns), np.complex128),
             aligned((columns, columns), np.complex128),
@@ -94,10 +93,10 @@ def panel_columns(
             cycles[path, 0], cycles[path, 1] = ratio * theta[path, 0], ratio * theta[path, 1]
         interpolate(table, cycles[:count], taps, out)
         for path in range(count):
-            phase = 0.0
+            turns = 0.0
             for axis in range(2):
-                phase += math.pi * (1 - lengths[axis] % 2) * cycles[path, axis]
-            turn = complex(math.cos(phase), math.sin(phase))
+                turns += (1 - lengths[axis] % 2) * cycles[path, axis] / 2
+            turn = phasor(turns)
             for m in range(0, out.shape[1], WIDTH):
                 response = load(out, path, m)
                 store(out, path, m, turn * response)
@@ -130,43 +129,68 @@ def linearise(
             _sweep(path, size, band)
     _spectra(delays, size, band)
     promised = _step(delays, size, band, covariances, step)
-
-    for node in range(len(columns)):
-        for path in range(count):
-            row = node * count + path
-            for m in range(0, columns.shape[2], WIDTH):
-                store(band.responses, row, m, load(columns[node], path, m))
-            for k in range(0, data.shape[1], WIDTH):
-                store(band.shares, row, k, load(band.basis, node, k) * load(band.spectra, path, k))
-    residual = subtract(data, band.responses, band.shares[: len(columns) * count], left)
+    for path in range(count):
+        _take_out(path, left if path else data, columns, band, left)
     correlate(band.spectra[:count], left, band.pull)
     for path in range(count):
         _describe(path, math.isnan(delays[path]), size, band, statistics[path], heard[path])
-    return promised, residual
+    return promised, overlap(left, left)
+
+
+@inner_kernel
+def _four_rows(columns: Complexes, i: int, m: int, basis: Complexes, k: int) -> tuple[Any, ...]:
+    """Rows ``m`` to ``m + 3`` of column i, interpolated to the subcarriers from k."""
+    a, b, c, d = zeros(), zeros(), zeros(), zeros()
+    for node in range(len(columns)):
+        values, weights = columns[node], load(basis, node, k)
+        a, b = a + repeat(values, i, m) * weights, b + repeat(values, i, m + 1) * weights
+        c, d = c + repeat(values, i, m + 2) * weights, d + repeat(values, i, m + 3) * weights
+    return a, b, c, d
 
 
 @inner_kernel
 def _tabulate(data: Complexes, columns: Complexes, band: BandArrays) -> None:
-    nodes, size, _ = columns.shape
+    (nodes, size, _), last = columns.shape, len(data) - 1
     for node in range(nodes):
-        correlate(columns[node], columns[node], band.node_products[node])
+        own, products = columns[node], band.node_products[node]
+        for i in range(size):
+            correlate(own[i : i + 1], own[: i + 1], products[i:])
     for k in range(0, data.shape[1], WIDTH):
         for i in range(size):
-            for j in range(size):
-                real, imag = zeros(), zeros()
+            for j in range(i + 1):
+                lower, upper = zeros(), zeros()
                 for node in range(nodes):
-                    value, weights = band.node_products[node, i, j], load(band.basis, node, k)
-                    real, imag = real + value.real * weights, imag + value.imag * weights
-                # The weights stand in both parts, which this factor undoes.
-                store(band.table[i], j, k, (0.5 - 0.5j) * (real + 1j * imag))
+                    value = repeat(band.node_products[node], i, j)
+                    lower = lower + value * load(band.basis, node, k)
+                    upper = upper + value * load(band.conjugating, node, k)
+                store(band.table[j], i, k, upper)
+                store(band.table[i], j, k, lower)
             matched = zeros()
-            for node in range(nodes):
-                real, imag = zeros(), zeros()
-                for m in range(len(data)):
-                    value, lanes = columns[node, i, m], load(data, m, k)
-                    real, imag = real + value.real * lanes, imag + value.imag * lanes
-                matched = matched + load(band.basis, node, k) * (real - 1j * imag)
+            for m in range(0, len(data), 4):  # Past the last row, a column holds zeros.
+                a, b, c, d = _four_rows(columns, i, m, band.conjugating, k)
+                matched = matched + product(load(data, m, k), a)
+                matched = matched + product(load(data, min(m + 1, last), k), b)
+                matched = matched + product(load(data, min(m + 2, last), k), c)
+                matched = matched + product(load(data, min(m + 3, last), k), d)
             store(band.table[i], size, k, matched)
+
+
+@inner_kernel
+def _take_out(
+    path: int, data: Complexes, columns: Complexes, band: BandArrays, out: Complexes
+) -> None:
+    """``out = data - b x`` for one path's response b and spectrum x."""
+    for k in range(0, data.shape[1], WIDTH):
+        for m in range(0, len(data), 4):
+            a, b, c, d = _four_rows(columns, path, m, band.basis, k)
+            spectrum = load(band.spectra, path, k)
+            store(out, m, k, load(data, m, k) - product(spectrum, a))
+            if m + 1 < len(data):
+                store(out, m + 1, k, load(data, m + 1, k) - product(spectrum, b))
+            if m + 2 < len(data):
+                store(out, m + 2, k, load(data, m + 2, k) - product(spectrum, c))
+            if m + 3 < len(data):
+                store(out, m + 3, k, load(data, m + 3, k) - product(spectrum, d))
 
 
 @inner_kernel
@@ -205,10 +229,9 @@ def _spectra(delays: Reals, size: int, band: BandArrays) -> None:
     """Solve for the spectra. The table's last entries become ``c^H r``, or a free spectrum."""
     count, matched = len(delays), band.cross[0]
     for i in range(count):
+        delay, factors = delays[i], band.factors[i]
         for k in range(len(band.turns)):
-            phase = -math.tau * band.turns[k] * delays[i]
-            is_free = math.isnan(phase)
-            band.factors[i, k] = 0j if is_free else complex(math.cos(phase), math.sin(phase))
+            factors[k] = np.complex64(0) if math.isnan(delay) else phasor(-band.turns[k] * delay)
     for i in range(count):
         matched[i, 0] = _inner(band, i, i, size, -1)
         for j in range(count):
