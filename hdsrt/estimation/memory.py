@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from hdsrt.estimation.diagnosis.verdicts import Pace
 from hdsrt.estimation.results import Path
+from hdsrt.estimation.wideband.stream import BandStream
 from hdsrt.model.arrays import Reals
 from hdsrt.model.manifold import Theta
 
@@ -44,7 +45,7 @@ class StreamMemory:
         seeds: the last slot's paths, from which the next one starts.
         has_changed: whether the last slot had another scene than the one before it. Its seeds
             would then likely be stale too, and refining those costs many times a fresh start.
-        band_slots: how many slots of subcarriers have come, which paces the costly searches.
+        band: what takes the place of those two when the columns are subcarriers.
         poor_slots, doubtful_slots: the latest review of a poor fit, and of one that looked good.
         evidence: what weak slots have added up to; it starts anew under other beams.
         faint: the paths that it has confirmed for the tracker, which takes them away.
@@ -55,7 +56,7 @@ class StreamMemory:
     has_changed: bool = False
     phases: LearntPhases = field(default_factory=LearntPhases)
     noise: LearntNoise = field(default_factory=LearntNoise)
-    band_slots: int = 0
+    band: BandStream = field(default_factory=BandStream)
     poor_slots: Pace = field(default_factory=Pace)
     doubtful_slots: Pace = field(default_factory=Pace)
     evidence: "Evidence | None" = None

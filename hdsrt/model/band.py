@@ -87,7 +87,7 @@ class Band:
     def period_s(self) -> float:
         return 1 / self.spacing_hz
 
-    @property
+    @cached_property
     def cell_s(self) -> float:
         return self.period_s / self.cells
 

@@ -1,13 +1,18 @@
 """The wideband engine that runs the kernels."""
 
+from abc import ABC, abstractmethod
+from functools import cached_property
+
 import numpy as np
 
-from hdsrt.estimation.engine import Fit, Observation, Principal
+from hdsrt.estimation.engine import Fit, Observation, Phases, Principal, new
 from hdsrt.estimation.grid import panel_grid_shape
 from hdsrt.estimation.kernels import interpolation, subspace, wideband
 from hdsrt.estimation.kernels.delay_profile import ProfileArrays, delay_profile
-from hdsrt.estimation.kernels.jit import bind
+from hdsrt.estimation.kernels.direct import combiner_blocks, receive, steering_of
+from hdsrt.estimation.kernels.jit import bind, kernel
 from hdsrt.estimation.kernels.lanes import padded
+from hdsrt.estimation.kernels.pilot_offsets import PilotOffsets
 from hdsrt.estimation.kernels.whitening import take_slot
 from hdsrt.estimation.kernels.workspace import TAPS, SlotArrays, SubspaceArrays, aligned
 from hdsrt.estimation.wideband.delays import profile_points
@@ -20,20 +25,32 @@ from hdsrt.model.geometry import Panel
 from hdsrt.model.whitening import Whitening
 
 
-class CompiledBandEngine(BandEngine):
-    """For any manifold. Kernels do not check bounds, so this class does."""
+class CompiledBandEngine(BandEngine, ABC):
+    """Kernels do not check bounds, so this class does. Subclasses fill in the columns.
 
-    def __init__(self, codebook: Codebook, band: Band, most_paths: int) -> None:
+    The data, the columns and a ``Linearised``'s small arrays lie in a workspace, and hold only
+    until the next are formed.
+    """
+
+    def __init__(self, codebook: Codebook, band: Band, most_paths: int, whole: Whitening) -> None:
         super().__init__(codebook, band)
-        self._combiner = codebook.combiner.astype(np.complex64)
+        self._whole, each, nodes = whole, len(self._seen), len(self._squint.nodes)
         self._shape, self._most = (codebook.pilots, codebook.chains, len(band.steps)), most_paths
         self._slot = slot = SlotArrays.allocate(*self._shape)
         self._subspace = SubspaceArrays.allocate(codebook.rows, len(band.steps), most_paths)
         self._arrays = wideband.BandArrays.allocate(
-            self._squint.basis, band.turns_per_cell, codebook.rows, most_paths, len(self._seen)
+            self._squint.basis, band.turns_per_cell, codebook.rows, most_paths, each
         )
         self._profile_arrays = ProfileArrays.allocate(band.steps, profile_points(band))
         self._whitening: Whitening | None = None
+        # For each number of paths, the columns, and then the statistics, covariances and step.
+        counts, width = range(most_paths + 1), padded(codebook.rows)
+        columns = aligned((nodes * each * most_paths, width))
+        self._columns_of = [
+            columns[: nodes * each * count].reshape(nodes, each * count, width) for count in counts
+        ]
+        shapes = (len(wideband.STATISTICS),), (each, each), (each,)
+        self._outputs_of = [[np.zeros((count, *shape)) for shape in shapes] for count in counts]
 
         matrix, reals = slot.data, np.zeros((1, 1))
         self._take_slot = bind(take_slot, np.zeros(self._shape, np.complex64), slot)
@@ -48,38 +65,64 @@ class CompiledBandEngine(BandEngine):
         assert count <= self._most
         left = fit.remainder.left
         top, rest = self._principal(_in_lanes(left), count, self._subspace)
-        return Principal(top, rest, self._subspace.left[:count, : len(left)].copy())
+        return new(Principal, (top, rest, self._subspace.left[:count, : len(left)].copy()))
 
     def profile(self, fit: Fit) -> Reals:
         profile = np.empty(len(self._profile_arrays.grid))
         self._profile(_in_lanes(fit.remainder.left), self._profile_arrays, profile)
         return profile
 
-    def _whitened(self, observation: Observation) -> Complexes | None:
+    def _whitened(self, observation: Observation) -> tuple[Complexes, float] | None:
         slot, whitening = self._slot, observation.whitening
         assert observation.samples.shape == self._shape
         if whitening is not self._whitening:
             slot.whiten[:], slot.live[:] = whitening.whiten, whitening.live
             self._whitening = whitening
-        if self._take_slot(np.ascontiguousarray(observation.samples, np.complex64), slot) < 0:
-            return None
-        data = aligned(slot.data.shape)
-        data[:] = slot.data
-        return data[:, : self._shape[2]]
+        total = self._take_slot(np.ascontiguousarray(observation.samples, np.complex64), slot)
+        return None if total < 0 else (slot.data[:, : self._shape[2]], total)
+
+    @cached_property
+    def _offsets(self) -> PilotOffsets:
+        return PilotOffsets(self._slot.data.shape, self._band.turns_per_cell)
+
+    def _without_offsets(self, data: Complexes, offsets: Phases) -> Complexes:
+        return self._offsets.without(_in_lanes(data), offsets)[:, : self._shape[2]]
+
+    def _step_offsets(
+        self, offsets: Phases, data: Complexes, left: Complexes
+    ) -> tuple[Phases, float]:
+        return self._offsets.stepped(offsets, _in_lanes(data), _in_lanes(left))
+
+    def _columns(self, whitening: Whitening, theta: Reals) -> Complexes:
+        assert theta.shape[1] == len(self._seen)
+        columns = self._columns_of[len(theta)]
+        self._fill_columns(theta, columns)
+        if whitening is not self._whole:
+            rows = columns.reshape(-1, columns.shape[2])[:, : whitening.live.size].T
+            rows[:] = whitening.apply(self._whole.undo(rows))
+        return columns
+
+    @abstractmethod
+    def _fill_columns(self, theta: Reals, columns: Complexes) -> None:
+        """As for a slot with every row."""
 
     def _linearise(self, data: Complexes, whitening: Whitening, theta: Reals) -> Linearised:
-        (count, each), subcarriers = theta.shape, self._shape[2]
-        assert 0 < count <= self._most
-        assert each == len(self._seen)
-        data, columns = _in_lanes(data), _in_lanes(self._columns(whitening, theta))
-        statistics, step = np.empty((count, len(wideband.STATISTICS))), np.empty((count, each))
-        covariances, left = np.empty((count, each, each)), np.empty_like(data)
-        heard = np.empty((count, subcarriers), np.complex64)
+        count, subcarriers, columns = len(theta), self._shape[2], self._columns(whitening, theta)
+        statistics, covariances, step = self._outputs_of[count]
+        heard, left = np.empty((count, subcarriers), np.complex64), aligned(self._slot.data.shape)
         promised, residual = self._linearised(
-            data, columns, theta, self._arrays, statistics, covariances, step, heard, left
+            _in_lanes(data),
+            columns,
+            theta,
+            self._arrays,
+            statistics,
+            covariances,
+            step,
+            heard,
+            left,
         )
         left = left[:, :subcarriers]
-        return Linearised(statistics, covariances, step, promised, heard, left, residual)
+        return new(Linearised, (statistics, covariances, step, promised, heard, left, residual))
 
 
 class PanelBandEngine(CompiledBandEngine):
@@ -88,8 +131,7 @@ class PanelBandEngine(CompiledBandEngine):
     def __init__(
         self, codebook: Codebook, panel: Panel, band: Band, most_paths: int, whole: Whitening
     ) -> None:
-        super().__init__(codebook, band, most_paths)
-        self._whole = whole
+        super().__init__(codebook, band, most_paths, whole)
         self._table = interpolation.tabulate(codebook, panel, whole, panel_grid_shape(panel))
         cycles, taps = np.zeros((most_paths, 2)), np.zeros((2, 2, TAPS), np.float32)
         self._fixed = (self._squint.nodes, (int(panel.nx), int(panel.nz)), cycles, taps)
@@ -97,15 +139,30 @@ class PanelBandEngine(CompiledBandEngine):
             wideband.panel_columns, self._table, cycles, *self._fixed, self._table
         )
 
-    def _columns(self, whitening: Whitening, theta: Reals) -> Complexes:
-        assert len(theta) <= self._most
-        shape = (len(self._squint.nodes), 3 * len(theta), self._table.shape[2])
-        columns = aligned(shape)
+    def _fill_columns(self, theta: Reals, columns: Complexes) -> None:
         self._interpolate(self._table, theta, *self._fixed, columns)
-        if whitening is not self._whole:
-            rows = columns.reshape(-1, shape[2])[:, : whitening.live.size].T
-            rows[:] = whitening.apply(self._whole.undo(rows))
-        return columns
+
+
+class DirectBandEngine(CompiledBandEngine):
+    """For any manifold, whose steering vectors pass through the weights at every node."""
+
+    def __init__(self, codebook: Codebook, band: Band, most_paths: int, whole: Whitening) -> None:
+        super().__init__(codebook, band, most_paths, whole)
+        self._steering, self._blocks = steering_of(codebook.panel), combiner_blocks(codebook, whole)
+        self._unseen = np.flatnonzero(~self._seen).tolist()
+        self._receive = bind(_receive, self._blocks, self._blocks[0], self._blocks[0])
+
+    def _fill_columns(self, theta: Reals, columns: Complexes) -> None:
+        vectors, count = self._steering(theta[:, :-1], self._squint.nodes), len(theta)
+        flat = (each.reshape(-1, each.shape[2]) for each in (vectors, columns))
+        self._receive(self._blocks, *flat)
+        for p in self._unseen:
+            columns[:, p * count : (p + 1) * count] = 0
+
+
+@kernel
+def _receive(blocks: Complexes, vectors: Complexes, out: Complexes) -> None:
+    receive(blocks, vectors, out)
 
 
 def _in_lanes(array: Complexes) -> Complexes:

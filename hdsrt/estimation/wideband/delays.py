@@ -14,6 +14,8 @@ from hdsrt.model.manifold import POINTS_PER_RESOLUTION
 # Gaps in a band raise sidelobes nearly as high as the peak, which takes this many points per cell
 # to tell apart.
 _FINE = 16
+# With this many, a peak is placed to 0.003 cells, which is plenty for a start.
+_COARSE = 4
 # A spectrum has a delay only if that one delay explains this share of it.
 _LEAST_SHARE = 0.5
 # A slow ripple's slope passes for delay. For one to eight ripples across the band, its energy is
@@ -41,12 +43,13 @@ def periodogram(spectra: Complexes, band: Band, points: int) -> Complexes:
     return matched
 
 
-def strongest_delays(spectra: Complexes, band: Band) -> Reals:
+def strongest_delays(spectra: Complexes, band: Band, per_cell: int = _COARSE) -> Reals:
     """Where each spectrum's periodogram peaks: (count, subcarriers) in, (count,) out."""
-    points = scipy.fft.next_fast_len(_FINE * band.cells)
+    has_sidelobes = len(_sidelobes(band)[0]) > 0
+    points = scipy.fft.next_fast_len((_FINE if has_sidelobes else per_cell) * band.cells)
     tops = heights = np.abs(periodogram(spectra, band, points))
     delays = []
-    if len(_sidelobes(band)[0]):  # Their tops may differ by less than sampling takes off them.
+    if has_sidelobes:  # Their tops may differ by less than sampling takes off them.
         earlier, later = np.roll(heights, 1, axis=1), np.roll(heights, -1, axis=1)
         is_peak = (heights > earlier) & (heights > later)
         bend = np.where(is_peak, 2 * heights - earlier - later, np.inf)
@@ -67,7 +70,7 @@ def delays_of_free(
     What is left of the spectrum's phase is ripple or noise, and both count as noise, of at least
     a given share of the spectrum's energy. Where no delay stands out, the variance is infinite.
     """
-    turns, delays = band.turns_per_cell, strongest_delays(heard, band)
+    turns, delays = band.turns_per_cell, strongest_delays(heard, band, _FINE)
     level = heard * phasors(delays[:, None] * turns, np.complex64)
     sums = level.sum(axis=1)
     across = (level * sums.conj()[:, None]).imag

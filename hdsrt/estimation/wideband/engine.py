@@ -21,6 +21,7 @@ from hdsrt.estimation.engine import (
     PathFit,
     Phases,
     Principal,
+    new,
 )
 from hdsrt.estimation.wideband.delays import periodogram, profile_points, strongest_delays
 from hdsrt.estimation.wideband.likelihood import Linearised, linearise
@@ -76,7 +77,7 @@ class BandEngine:
         resolutions = [each.resolution if each.is_seen else 0.0 for each in parameters]
         self._longest = LONGEST_STEP * np.array([*resolutions, 1.0])
         self._observation: Observation | None = None
-        self._data: Complexes | None = None
+        self._data: tuple[Complexes, float] | None = None
 
     def accepts(self, observation: Observation) -> bool:
         if observation is not self._observation:
@@ -84,10 +85,10 @@ class BandEngine:
         return self._data is not None
 
     def data(self, observation: Observation) -> Complexes:
-        """Y, (rows, subcarriers), whitened and near unit scale."""
+        """Y, (rows, subcarriers), whitened and near unit scale; valid until another is used."""
         self.accepts(observation)
         assert self._data is not None
-        return self._data
+        return self._data[0]
 
     def refine(
         self,
@@ -97,19 +98,20 @@ class BandEngine:
         phases: Phases | None,
     ) -> Fit:
         """With ``phases``, steps of the pilots' offsets go along with those of the paths."""
-        raw, turns = self.data(observation), self._band.turns_per_cell
-        total = float(np.vdot(raw, raw).real)
+        self.accepts(observation)
+        assert self._data is not None
+        (raw, total), entries = self._data, observation.rank * len(self._band.steps)
         if not start:
-            data = without_offsets(raw, phases)
+            data = without_offsets(raw, phases).copy()
             return Fit([], total, total, phases, Remainder(data, data[:0], []))
 
         theta = np.array(start, dtype=np.float64)
-        lowest, move, earlier = math.inf, np.zeros_like(theta), phases
+        lowest, move, earlier = math.inf, np.zeros(theta.shape), phases
         for remaining in range(steps, -1, -1):
-            data = without_offsets(raw, phases)
+            data = raw if phases is None else self._without_offsets(raw, phases)
             model = self._linearise(data, observation.whitening, theta)
             residual = max(model.residual, BAND_NOISE_FLOOR * total)
-            noise, promised = residual / (observation.rank * len(turns)), 0.0
+            noise, promised = residual / entries, 0.0
             statistics = model.statistics.tolist()
             if remaining == 0 or not (lowest < math.inf or abs(model.promised) < math.inf):
                 break
@@ -123,18 +125,19 @@ class BandEngine:
             move = np.minimum(np.maximum(model.step, -self._longest), self._longest)
             theta, earlier = theta + move, phases
             if phases is not None:
-                phases, more = step_offsets(phases, data, model.left, turns)
+                phases, more = self._step_offsets(phases, data, model.left)
                 promised += more
             if self._is_last_step(theta, statistics, residual, noise, promised):
                 break
 
         covariances = model.covariances.reshape(len(theta), -1).tolist()
         paths = [
-            PathFit(point, covariance, *row[:-1])
+            new(PathFit, (point, covariance, *row[:-1]))
             for point, covariance, row in zip(theta.tolist(), covariances, statistics, strict=True)
         ]
         unevenness = [row[-1] - promised for row in statistics]
-        return Fit(paths, residual, total, phases, Remainder(model.left, model.heard, unevenness))
+        remainder = new(Remainder, (model.left, model.heard, unevenness))
+        return new(Fit, (paths, residual, total, phases, remainder))
 
     def principal(self, fit: Fit, count: int) -> Principal:
         left, singular, _ = np.linalg.svd(fit.remainder.left, full_matrices=False)
@@ -150,9 +153,10 @@ class BandEngine:
     def by_pilot(self, observation: Observation, direction: Theta) -> Complexes:
         """``b_t^H y_t`` for one direction, (pilots, subcarriers)."""
         nodes = self._columns(observation.whitening, np.array([[*direction, math.nan]]))
-        response = nodes[:, 0, : observation.whitening.live.size].T @ self._squint.basis
-        products = response.conj() * self.data(observation)
-        beamformed: Complexes = products.reshape(observation.samples.shape).sum(axis=1)
+        pilots, chains, _ = shape = observation.samples.shape
+        response = nodes[:, 0, : pilots * chains].conj().reshape(-1, pilots, chains).swapaxes(0, 1)
+        by_node = response @ self.data(observation).reshape(shape)
+        beamformed: Complexes = (by_node * self._squint.basis.astype(by_node.dtype)).sum(axis=1)
         return beamformed
 
     def _retime(
@@ -183,17 +187,17 @@ class BandEngine:
         promised: float,
     ) -> bool:
         """Gauss-Newton falls short by the share of noise in the weakest path's statistic."""
-        glrts, subcarriers = [row[0] for row in statistics], len(self._band.steps)
-        weakest = min(
-            glrt / subcarriers if math.isnan(delay) else glrt
-            for glrt, delay in zip(glrts, theta[:, -1].tolist(), strict=True)
-        )
+        least = weakest = math.inf
+        for k, (glrt, *_) in enumerate(statistics):
+            amplitudes = len(self._band.steps) if math.isnan(theta.item(k, -1)) else 1
+            least, weakest = min(least, glrt), min(weakest, glrt / amplitudes)
         shortfall = noise / max(weakest, noise)
-        linear = min(LINEAR_STEP * residual, _MOST_STALE * noise, _STALE_SHARE * min(glrts))
+        linear = min(LINEAR_STEP * residual, _MOST_STALE * noise, _STALE_SHARE * least)
         is_linear = promised < max(linear, LEFT_UNDONE * noise)
         return is_linear and promised * shortfall**2 < LEFT_UNDONE * noise
 
-    def _whitened(self, observation: Observation) -> Complexes | None:
+    def _whitened(self, observation: Observation) -> tuple[Complexes, float] | None:
+        """Y and ``|Y|^2``."""
         live = observation.whitening.live
         rows = np.where(live[:, :, None], observation.samples, 0).astype(np.complex128)
         energy = np.sum(np.abs(rows[live]) ** 2, axis=1)
@@ -201,7 +205,15 @@ class BandEngine:
             return None
         data = observation.whitening.apply(rows.reshape(live.size, -1))
         data /= np.linalg.norm(data) or 1.0
-        return data
+        return data, float(np.vdot(data, data).real)
+
+    def _without_offsets(self, data: Complexes, offsets: Phases) -> Complexes:
+        return without_offsets(data, offsets)
+
+    def _step_offsets(
+        self, offsets: Phases, data: Complexes, left: Complexes
+    ) -> tuple[Phases, float]:
+        return step_offsets(offsets, data, left, self._band.turns_per_cell)
 
     def _columns(self, whitening: Whitening, theta: Reals) -> Complexes:
         """At each node all responses, then all slopes by each parameter: (nodes, columns, rows)."""

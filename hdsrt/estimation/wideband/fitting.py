@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from hdsrt.estimation.detection import FALSE_DIRECTION, FALSE_REPORT, FALSE_TRIAL, thresholds
+from hdsrt.estimation.diagnosis.clusters import GHOST_REACH
 from hdsrt.estimation.engine import Fit, Observation, PathFit, Phases, Principal
 from hdsrt.estimation.fitting import ALWAYS_TRIED, DISPLACES, Explanation, Fitter
 from hdsrt.estimation.methods import Options
@@ -55,16 +56,24 @@ class BandFitter(Fitter):
         super().__init__(codebook, len(band.steps), options)
         self.search = BandSearch(codebook, band, self.whole)
         self._parameters, self._view = codebook.panel.parameters, options.field_of_view
-        self.specular_space = self.space.with_cells(band.cells)
+        self.specular_space, self._is_brief = self.space.with_cells(band.cells), False
 
     @cached_property
     def whole(self) -> Whitening:
         return Whitening.of(self.codebook)
 
     def explain(
-        self, observation: Observation, start: Sequence[Theta], phases: Phases | None = None
+        self,
+        observation: Observation,
+        start: Sequence[Theta],
+        phases: Phases | None = None,
+        is_brief: bool = False,
     ) -> Explanation:
-        """Whatever one delay leaves uneven is freed, and the search goes on from there."""
+        """Whatever one delay leaves uneven is freed, and the search goes on from there.
+
+        ``is_brief`` leaves out the search unless the residual has an eigenvalue above the noise.
+        """
+        self._is_brief = is_brief
         explanation = super().explain(observation, start, phases)
         panel = self.codebook.panel
         if explanation.searched and isinstance(panel, Panel) and panel.spacing > 0.5:
@@ -105,6 +114,14 @@ class BandFitter(Fitter):
         found = [self.search.likeness(each, whitening) for each in responses.swapaxes(0, 1)]
         return found[0][0], np.sum([shares for _, shares in found], axis=0)
 
+    def has_neighbours(self, fit: Fit) -> bool:
+        """Whether any path is near enough to another to be its echo, its taper or its ghost."""
+        are_near = self.codebook.panel.are_near
+        for a, b in itertools.combinations(fit.paths, 2):
+            if are_near(a.theta[:2], b.theta, GHOST_REACH):
+                return True
+        return False
+
     def rows_left(self, observation: Observation, fit: Fit) -> float:
         """A free path takes a whole row of the slot, and a specular one a single entry."""
         return observation.rank - sum(map(self.amplitudes, fit.paths)) / self.snapshots
@@ -120,8 +137,10 @@ class BandFitter(Fitter):
         if fit.residual <= BAND_NOISE_FLOOR * fit.total:
             return []
         # A spectrum that is spread over all delays raises no peak, but an eigenvalue.
-        lowered = principal._replace(top=principal.top / _ABOVE_EDGE)
+        lowered = Principal(principal.top / _ABOVE_EDGE, *principal[1:])
         is_spread = not self.is_noise(observation.rank - len(fit.paths), lowered)
+        if self._is_brief and not is_spread:
+            return []
         for delay, stands_out in self._peaks(observation, fit, _PEAKS):
             if not (stands_out or is_spread):
                 break
@@ -157,8 +176,8 @@ class BandFitter(Fitter):
         return noise * math.log(self.specular_space.tries / false_alarm)
 
     def _is_significant(self, observation: Observation, fit: Fit) -> bool:
-        """Only ``_pruned`` can tell, since a significant path may still be ripple."""
-        return False
+        """Between neighbours only ``_pruned`` can tell, since one may be the other's ripple."""
+        return not (self.has_neighbours(fit) or self._insignificant(observation, fit, FALSE_REPORT))
 
     def _pruned(self, observation: Observation, fit: Fit, false_alarm: float, steps: int) -> Fit:
         """Drop what is insignificant, and fold ripple into the paths that it belongs to."""
@@ -166,6 +185,7 @@ class BandFitter(Fitter):
             noise = fit.residual / (observation.rank * self.snapshots)
             echoes = find_echoes(fit.paths, self._parameters, self.band.cells, noise)
             failing = self._insignificant(observation, fit, false_alarm)
+            failing += [path for path in fit.paths if self._is_taper(path.theta, path.glrt, fit)]
             if false_alarm <= FALSE_REPORT:
                 least = _ECHO_MARGIN * self._least_glrt(observation, fit, false_alarm)
                 failing += [echo.path for echo in echoes if echo.path.glrt < least]
@@ -215,7 +235,7 @@ class BandFitter(Fitter):
             space, amplitudes = (self.space, snapshots) if free else (self.specular_space, 1)
             found = insignificant(fit, space, rank, snapshots, false_alarm, amplitudes)
             failing += [path for path in found if is_free(path) == free]
-        return failing + [path for path in fit.paths if self._is_taper(path.theta, path.glrt, fit)]
+        return failing
 
 
 def build_engine(
@@ -223,8 +243,8 @@ def build_engine(
 ) -> BandEngine:
     if not compiled:
         return BandEngine(codebook, band)
-    from hdsrt.estimation.kernels.band_engine import CompiledBandEngine, PanelBandEngine
+    from hdsrt.estimation.kernels.band_engine import DirectBandEngine, PanelBandEngine
 
     if isinstance(codebook.panel, Panel):
         return PanelBandEngine(codebook, codebook.panel, band, most_paths, whole)
-    return CompiledBandEngine(codebook, band, most_paths)
+    return DirectBandEngine(codebook, band, most_paths, whole)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hdsrt.estimation.chain_noise import ChainNoise
-from hdsrt.estimation.detection import FALSE_REPORT
+from hdsrt.estimation.detection import FALSE_DIRECTION, FALSE_REPORT, thresholds
 from hdsrt.estimation.engine import Fit, Observation
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.grating import place_paths
@@ -14,9 +14,10 @@ from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.results import Estimate, Hint, Route
 from hdsrt.estimation.wideband.fitting import BandFitter
-from hdsrt.estimation.wideband.pilots import acquire_offsets
+from hdsrt.estimation.wideband.pilots import acquire_offsets, retime_offsets, without_offsets
 from hdsrt.estimation.wideband.report import report_band
 from hdsrt.estimation.wideband.review import BandReviewer
+from hdsrt.estimation.wideband.stream import BandStream
 from hdsrt.model.arrays import Bools, Complexes
 from hdsrt.model.band import Band
 from hdsrt.model.layout import Layout
@@ -31,6 +32,8 @@ _FEW_ROWS = 24
 # With its own phase and timing, a pilot of noise adds about ln(2 cells) times the noise power to a
 # path's statistic. This much more for each pilot covers the scatter of their sum.
 _PILOT_SCATTER = 3.0
+# A path with more than this share of a slot is its strongest.
+_MOST_OF_SLOT = 0.5
 
 
 class WidebandMethod:
@@ -58,13 +61,14 @@ class WidebandMethod:
         observation = fitter.observe(samples, present)
         if observation is None:
             return Estimate("no_signal")
-        seeds, slot = (memory.seeds, memory.band_slots) if memory else ([], 0)
+        stream = memory.band if memory else BandStream()
+        seeds, slot = stream.seeds, stream.slots
         if slot % _RETRY_SPECULAR_EVERY == 0 and not fitter.has_streams:
             seeds = [] if any(math.isnan(seed[-1]) for seed in seeds) else seeds
 
         if memory and memory.noise.levels:
             observation = self._noise.weighed(observation, memory.noise.levels)
-        explanation = self._explain(observation, seeds)
+        explanation = self._explain(observation, seeds, bool(seeds) and stream.may_skip_profile)
         if not explanation.is_even:
             observation, explanation = self._noise.relearn(observation, explanation, memory)
         is_aligned = options.unknown_phase is None or explanation.fit.paths
@@ -78,10 +82,8 @@ class WidebandMethod:
         # A source out of view can look like any fault, and a fault makes every lobe fit badly.
         if hint := (verdict.hint if verdict and doubt != "out_of_view" else doubt):
             estimate.status, estimate.hint = "poor_fit", hint
-        if memory:
-            ranked = sorted(explanation.fit.paths, key=lambda path: -path.energy)
-            memory.seeds = [] if explanation.is_poor or doubt else [path.theta for path in ranked]
-            memory.band_slots += 1
+        trusted = [] if explanation.is_poor or doubt else explanation.fit.paths
+        stream.advance(trusted, not explanation.searched)
         return estimate
 
     def _placed(
@@ -105,30 +107,39 @@ class _Explainer:
     def __init__(self, fitter: BandFitter, has_offsets: bool) -> None:
         self._fitter, self._has_offsets = fitter, has_offsets
 
-    def explain(self, observation: Observation, seeds: Sequence[Theta] = ()) -> Explanation:
+    def explain(
+        self, observation: Observation, seeds: Sequence[Theta] = (), is_brief: bool = False
+    ) -> Explanation:
         if not self._has_offsets:
-            explanation = self._fitter.explain(observation, seeds)
+            explanation = self._fitter.explain(observation, seeds, None, is_brief)
             if explanation.is_poor and seeds:  # A wrong start can end in a local minimum.
                 afresh = self._fitter.explain(observation, [])
                 return afresh if afresh.misfit < explanation.misfit else explanation
             return explanation
-        found = self.aligned(observation, seeds) if seeds else None
+        found = self.aligned(observation, seeds, is_brief) if seeds else None
         # Without a fit, the slot holds only noise, or a signal that nothing explains.
         return found or self.aligned(observation) or self._fitter.assess(observation, [])
 
-    def aligned(self, observation: Observation, seeds: Sequence[Theta] = ()) -> Explanation | None:
+    def aligned(
+        self, observation: Observation, seeds: Sequence[Theta] = (), is_brief: bool = False
+    ) -> Explanation | None:
         """Align the pilots on the strongest path, and explain the slot; None if that fails."""
         fitter, engine = self._fitter, self._fitter.engine
         if seeds:
-            direction = seeds[0][:-1]
+            direction, delay = seeds[0][:-1], seeds[0][-1]
         else:
             nothing = engine.refine(observation, [], 0, None)
             if fitter.is_noise(observation.rank, engine.principal(nothing, 1)):
                 return None
-            data = engine.data(observation)
-            direction = fitter.search.best_for_any_pilots(data, observation.whitening)
-        offsets = acquire_offsets(engine.by_pilot(observation, direction), fitter.band)
-        explanation = fitter.explain(observation, seeds, offsets)
+            data, whitening, delay = engine.data(observation), observation.whitening, math.nan
+            direction = fitter.search.best_for_any_pilots(data, whitening, self._sure(observation))
+        heard = engine.by_pilot(observation, direction)
+        offsets, later = acquire_offsets(heard, fitter.band, delay)
+        # A free path tells nothing of when the others come, so their delays stay as they were.
+        seeds = seeds if math.isnan(delay) else _delayed(seeds, later)
+        explanation = fitter.explain(observation, seeds, offsets, is_brief)
+        if not explanation.is_even and explanation.fit.paths:
+            explanation = self._retimed(observation, explanation)
         if explanation.is_poor or not explanation.fit.paths:
             return None
         # Free offsets fit a part of anything: of noise, and of a path in another direction.
@@ -139,6 +150,29 @@ class _Explainer:
         by_chance += math.log(fitter.specular_space.tries / FALSE_REPORT)
         is_real = strongest.glrt > max(by_chance * explanation.noise, strongest.residual_along)
         return explanation if is_real else None
+
+    def _retimed(self, observation: Observation, explanation: Explanation) -> Explanation:
+        """Fit again if a pilot proves to have been aligned on the wrong path."""
+        fitter, fit = self._fitter, explanation.fit
+        assert fit.phases is not None
+        data = without_offsets(fitter.engine.data(observation), fit.phases)
+        if not (moved := retime_offsets(fit.phases, data, fit.remainder.left, fitter.band)):
+            return explanation
+        offsets, later = moved
+        again = fitter.explain(observation, _delayed(fit.thetas, later), offsets)
+        is_better = again.fit.residual < fit.residual
+        return again._replace(searched=True) if is_better else explanation
+
+    def _sure(self, observation: Observation) -> float:
+        """The share of a slot that no wrong direction explains, whatever the pilots' phases."""
+        pilots = len(observation.samples)
+        rows_left = max(observation.rank - pilots, 1)
+        by_chance = thresholds(self._fitter.space, rows_left, 1, FALSE_DIRECTION, pilots)
+        return max(by_chance.of_residual, _MOST_OF_SLOT)
+
+
+def _delayed(thetas: Sequence[Theta], cells: float) -> list[Theta]:
+    return [[*theta[:-1], theta[-1] + cells] for theta in thetas]
 
 
 def _residual_samples(observation: Observation, fit: Fit) -> Complexes:

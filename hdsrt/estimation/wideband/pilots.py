@@ -15,22 +15,42 @@ from hdsrt.estimation.wideband.delays import strongest_delays
 from hdsrt.model.arrays import Complexes, Reals, phasors
 from hdsrt.model.band import Band
 
+# Gauss-Newton brings back a timing that is fewer than this many cells off.
+_SLIPPED = 0.5
 
-def acquire_offsets(beamformed: Complexes, band: Band) -> Phases:
-    """From one path as each pilot hears it, (pilots, subcarriers), whatever its spectrum.
 
-    The pilots are correlated with the loudest of them, and then with their aligned sum.
+def acquire_offsets(beamformed: Complexes, band: Band, delay: float) -> tuple[Phases, float]:
+    """The offsets, from one path as each pilot hears it, (pilots, subcarriers).
+
+    The pilots are correlated with the spectrum of the path's expected ``delay``, and the second
+    result is how much later it came. For a delay of NaN the spectrum may be anything: they are then
+    correlated with the loudest of them, and again with their aligned sum.
     """
-    energy, turns = np.sum(np.abs(beamformed) ** 2, axis=1), band.turns_per_cell
-    heard, reference = (energy > 0).astype(np.float64), beamformed[energy.argmax()]
-    for _ in range(2):
-        cross = beamformed * reference.conj()
-        timing = (strongest_delays(cross, band) + band.cells / 2) % band.cells - band.cells / 2
-        advance = phasors(np.outer(timing, turns), np.complex64)
-        phase_rad = np.angle(np.sum(cross * advance, axis=1))
-        reference = np.exp(-1j * phase_rad) @ (beamformed * advance)
-    timing -= np.average(timing, weights=heard)
-    return Phases(phase_rad[:, None] - math.tau * np.outer(timing, turns), heard)
+    energy, turns = np.vecdot(beamformed, beamformed).real, band.turns_per_cell
+    heard, is_known = (energy > 0).astype(np.float64), not math.isnan(delay)
+    if is_known:
+        reference = phasors(-delay * turns, np.complex64)
+    else:
+        rough_rad = _match(beamformed * beamformed[energy.argmax()].conj(), band)[1]
+        reference = without_offsets(beamformed, Phases(rough_rad, heard)).sum(axis=0)
+    timing, rows_rad = _match(beamformed * reference.conj(), band)
+    return _centred(Phases(rows_rad, heard), timing, turns)
+
+
+def retime_offsets(
+    offsets: Phases, data: Complexes, left: Complexes, band: Band
+) -> tuple[Phases, float] | None:
+    """As ``acquire_offsets``, but against all paths of a fit; None if no pilot has slipped.
+
+    Through one pilot's few beams another path can be the loudest, and take the timing with it.
+    ``data`` is without the offsets, and ``left`` is what the paths leave of it.
+    """
+    heard, turns = offsets.groups, band.turns_per_cell
+    cross = ((data - left).conj() * data).reshape(len(heard), -1, len(turns)).sum(axis=1)
+    timing, rows_rad = _match(cross, band)
+    if np.abs(timing * heard).max() < _SLIPPED:
+        return None
+    return _centred(Phases(offsets.rows_rad + rows_rad, heard), timing, turns)
 
 
 def without_offsets(data: Complexes, offsets: Phases | None) -> Complexes:
@@ -61,8 +81,8 @@ def step_offsets(
     common, tilt = across.sum(axis=1), np.sum(across * slope, axis=1)
     later = tilt / np.where(spread > 0, spread, math.inf)
     promised = float(np.sum(common**2 / weight + tilt * later))
-    later -= np.average(later, weights=heard)
     step_rad = (common / weight)[:, None] + later[:, None] * slope
+    step_rad += math.tau * np.average(later, weights=heard) * turns
     return Phases(offsets.rows_rad + step_rad, heard), promised
 
 
@@ -73,3 +93,17 @@ def timing_variance(offsets: Phases | None, turns: Reals) -> float:
     timing = offsets.rows_rad[offsets.groups > 0] @ turns / (math.tau * (turns @ turns))
     # The scatter is itself measured, so the error follows Student's t, whose variance has n - 3.
     return float(timing @ timing) / (len(timing) * max(len(timing) - 3, 1))
+
+
+def _match(cross: Complexes, band: Band) -> tuple[Reals, Reals]:
+    """Each pilot's timing and ``rows_rad``, from its product with a reference's conjugate."""
+    timing = (strongest_delays(cross, band) + band.cells / 2) % band.cells - band.cells / 2
+    late_turns = timing[:, None] * band.turns_per_cell
+    phase_rad = np.angle((cross * phasors(late_turns, np.complex64)).sum(axis=1))
+    return timing, phase_rad[:, None] - math.tau * late_turns
+
+
+def _centred(offsets: Phases, timing: Reals, turns: Reals) -> tuple[Phases, float]:
+    rows_rad, heard = offsets
+    mean = float(timing @ heard / heard.sum())
+    return Phases(rows_rad + math.tau * mean * turns, heard), mean

@@ -1,10 +1,12 @@
 """Adds each path's delay to what ``estimation.report`` tells of a fit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
+from operator import itemgetter
 from typing import NamedTuple
 
-from hdsrt.estimation.engine import Observation, PathFit
+from hdsrt.estimation.engine import Fit, Observation, PathFit, new
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.report import report
@@ -17,7 +19,7 @@ from hdsrt.estimation.wideband.pilots import timing_variance
 from hdsrt.model.band import Band
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.geometry import Panel
-from hdsrt.model.manifold import Manifold, Theta
+from hdsrt.model.manifold import Describer, Manifold, Theta
 from hdsrt.model.path import Path
 
 
@@ -25,6 +27,7 @@ class _Delayed(NamedTuple):
     """A manifold's parameters, and the delay in cells after them."""
 
     manifold: Manifold
+    describer: Describer
     band: Band
     least_variance: float
     gain_db: float
@@ -32,19 +35,23 @@ class _Delayed(NamedTuple):
     def to_path(
         self, theta: Theta, covariance: Sequence[float], snr_db: float, view: FieldOfView | None
     ) -> Path:
-        size, cells = len(theta), self.band.cells
-        own = [covariance[p * size + q] for p in range(size - 1) for q in range(size - 1)]
-        if isinstance(self.manifold, Panel) and self.manifold.spacing > 0.5:
-            view = view_around(self.manifold, theta)  # The fitter has chosen the lobe.
-        path = self.manifold.to_path(theta[:-1], own, snr_db + self.gain_db, view)
+        manifold, describer, band, least_variance, gain_db = self
+        if isinstance(manifold, Panel) and manifold.spacing > 0.5:
+            describer, view = manifold, view_around(manifold, theta)  # The fitter chose the lobe.
+        own = _without_last(len(theta))(covariance)
+        path = describer.to_path(theta[:-1], own, snr_db + gain_db, view)
         # A delay about which nothing is known lies anywhere in its period.
-        unknown = cells**2 / 12
-        variance = with_sidelobes(covariance[-1], self.band) if covariance[-1] > 0 else unknown
-        path.delay_s = theta[-1] % cells * self.band.cell_s
-        path.delay_std_s = (
-            math.sqrt(min(max(variance, self.least_variance), unknown)) * self.band.cell_s
-        )
+        unknown = band.cells**2 / 12
+        variance = with_sidelobes(covariance[-1], band) if covariance[-1] > 0 else unknown
+        path.delay_s = theta[-1] % band.cells * band.cell_s
+        path.delay_std_s = math.sqrt(min(max(variance, least_variance), unknown)) * band.cell_s
         return path
+
+
+@cache
+def _without_last(size: int) -> Callable[[Sequence[float]], Sequence[float]]:
+    """Takes the last row and column off a square matrix that is given row by row."""
+    return itemgetter(*(p * size + q for p in range(size - 1) for q in range(size - 1)))
 
 
 def report_band(
@@ -64,13 +71,14 @@ def report_band(
 
     # ``report`` allows for the noise of one amplitude for each column. A specular path has only
     # one, so its statistic counts that many times. Its product with the inflation stays as it is.
-    paths = [
-        p
-        if is_free(p)
-        else p._replace(glrt=p.glrt * subcarriers, inflation=p.inflation / subcarriers)
-        for p in fit.paths
-    ]
-    if free := [k for k, path in enumerate(paths) if is_free(path)]:
+    paths, free = list(fit.paths), []
+    for k, (theta, covariance, glrt, along, energy, inflation) in enumerate(paths):
+        if is_free(paths[k]):
+            free.append(k)
+        else:
+            told = theta, covariance, glrt * subcarriers, along, energy, inflation / subcarriers
+            paths[k] = new(PathFit, told)
+    if free:
         shares = [noise / paths[k].glrt for k in free]
         delays = delays_of_free(fit.remainder.heard[free], band, shares)
         for k, (delay, variance) in zip(free, delays, strict=True):
@@ -78,12 +86,13 @@ def report_band(
 
     delayed = _Delayed(
         fitter.codebook.panel,
+        fitter.describer,
         band,
         math.inf if fitter.has_streams else timing_variance(fit.phases, band.turns_per_cell),
         10 * math.log10(subcarriers / streams),
     )
-    told = explanation._replace(fit=fit._replace(paths=paths), noise=noise)
-    return report(told, route, observation, delayed, options)
+    explanation = new(Explanation, (new(Fit, (paths, *fit[1:])), noise, *explanation[2:]))
+    return report(explanation, route, observation, delayed, options)
 
 
 def _with_delay(path: PathFit, delay: float, variance: float) -> PathFit:

@@ -45,7 +45,7 @@ class BandReviewer:
     ) -> Verdict | None:
         """Why the fit cannot be trusted; None if it can."""
         fit = explanation.fit
-        if not (self._is_rough(explanation) or self._has_neighbours(fit)):
+        if not (self._is_rough(explanation) or self._fitter.has_neighbours(fit)):
             return None
         if memory is None:
             return self._review(observation, explanation)
@@ -57,10 +57,6 @@ class BandReviewer:
 
     def _is_rough(self, explanation: Explanation) -> bool:
         return explanation.is_poor or explanation.misfit > _ROUGH * self._options.max_misfit
-
-    def _has_neighbours(self, fit: Fit) -> bool:
-        manifold, pairs = self._fitter.codebook.panel, itertools.combinations(fit.thetas, 2)
-        return any(manifold.are_near(a[:2], b[:2], GHOST_REACH) for a, b in pairs)
 
     def _review(self, observation: Observation, explanation: Explanation) -> Verdict | None:
         if explanation.is_poor and explanation.misfit <= self._options.max_misfit:

@@ -91,13 +91,16 @@ class BandSearch:
         power = self._power(response @ self._members, whitening).max(axis=0)
         return self._beams.points, power / (response.shape[1] * _energy(response))
 
-    def best_for_any_pilots(self, data: Complexes, whitening: Whitening) -> list[float]:
+    def best_for_any_pilots(
+        self, data: Complexes, whitening: Whitening, enough: float
+    ) -> list[float]:
         """The strongest path's direction, whatever each pilot's phase and timing.
 
         Each pilot and sub-band gives its own principal vector, and their matches add by modulus.
+        Sub-bands are added only until a direction explains the share ``enough`` of those vectors.
         """
         pilots, chains = whitening.live.shape
-        heights = np.zeros(len(self._beams.points), np.float32)
+        heights, lengths = np.zeros(len(self._beams.points), np.float32), 0.0
         for part, members in enumerate(self._members.T):
             blocks = data[:, members != 0].reshape(pilots, chains, -1)
             values, vectors = np.linalg.eigh(blocks @ blocks.conj().mT)
@@ -105,8 +108,11 @@ class BandSearch:
             each = (np.eye(pilots)[:, :, None] * principal).reshape(pilots, -1)
             matches = self._beams.match(_unwhitened(each, whitening)[None], slice(part, part + 1))
             heights += np.abs(matches[0]).sum(axis=0)
-        best = np.argmax(heights**2 * self._weight_of(whitening))
-        theta: list[float] = self._beams.points[best].tolist()
+            lengths += math.sqrt(_energy(principal))
+            power = heights**2 * self._weight_of(whitening)
+            if power.max() > enough * lengths**2:
+                break
+        theta: list[float] = self._beams.points[power.argmax()].tolist()
         return theta
 
     def _power(self, sums: Complexes, whitening: Whitening) -> Reals:

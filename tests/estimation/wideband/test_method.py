@@ -53,14 +53,15 @@ def test_4096_subcarriers_add_up_to_paths_far_below_the_noise(rng):
     assert_finds(estimate, paths, layout.band.period_s)
 
 
-def test_the_two_engines_agree(rng):
+@pytest.mark.parametrize("options", [{}, {"unknown_phase": "pilot"}, {"near_field": True}], ids=str)
+def test_the_two_engines_agree(options, rng):
     layout = layout_of(even_subcarriers_hz(45e9, 40))
     rough = (*PATHS[0], gaussian(rng, 40))
     samples = observe_band(layout, [rough, *PATHS[1:]], rng)
     present = np.arange(48).reshape(12, 4) % 7 > 0
     for rows in (None, present):
         quick, plain = (
-            Estimator(layout, compiled=compiled).estimate(samples, present=rows)
+            Estimator(layout, compiled=compiled, **options).estimate(samples, present=rows)
             for compiled in (True, False)
         )
         assert_finds(quick, PATHS, status="ok" if rows is None else "partial")
