@@ -92,7 +92,6 @@ def test_a_corrupt_or_unwritable_compile_cache_does_not_stop_start_up(tmp_path):
         only_there = {
             "NUMBA_CACHE_DIR": str(cache),
             "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
-            "NUMBA_OPT": "0",
         }
         with serving(tmp_path, start=False, estimator={"compiled": False}) as service:
             service.start(env=os.environ | only_there)
