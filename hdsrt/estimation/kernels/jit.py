@@ -4,10 +4,11 @@ This uses private parts of Numba, which is why its version is capped in ``pyproj
 """
 
 import contextlib
+import gc
 import hashlib
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -16,6 +17,8 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -44,7 +47,8 @@ def kernel(function: F) -> F:
 def inner_kernel(function: F) -> F:
     """Compile a function that only kernels call, which spares compiling a wrapper for Python."""
     # Inlined: otherwise a fresh and a cached process run different copies, which round differently.
-    dispatcher = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    inlined = {"no_cpython_wrapper": True, "forceinline": True, "pipeline_class": _InnerCompiler}
+    dispatcher = numba.njit(**inlined, **_OPTIONS)(function)
     # Numba would compile it anew for each constant that a caller passes.
     resolve = dispatcher.get_call_template
     dispatcher.get_call_template = lambda kinds, named: resolve(
@@ -64,9 +68,22 @@ def bind(function: F, *example: Any) -> F:
     # Numba takes a millisecond to type these arguments, and adaptive beams build many engines.
     key = function, _kind(example)
     if key not in _entry_points:
-        _entry_points[key] = dispatcher.compile(tuple(map(numba.typeof, example)))
+        with _no_collections():
+            _entry_points[key] = dispatcher.compile(tuple(map(numba.typeof, example)))
     entry_point: F = _entry_points[key]
     return entry_point
+
+
+@contextlib.contextmanager
+def _no_collections() -> Iterator[None]:
+    """The compiler makes millions of objects, and looking for garbage among them slows it down."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _kind(argument: Any) -> object:
@@ -104,6 +121,25 @@ def _home(value: Any) -> str | None:
         return value.__name__ if value.__name__.startswith("hdsrt.") else None
     is_compiled = type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__")
     return str(value.__module__) if is_compiled or hasattr(value, "_fields") else None
+
+
+class _InnerLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever inlined, and so is optimised once, as part of its kernel.
+
+    Numba would optimise it and emit machine code at every level of calls, for twice the time.
+    """
+
+    def _optimize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # Keeps a copy for the callers.
+        for function in self.get_defined_functions():
+            function.linkage = "available_externally"  # No machine code is emitted for these.
+
+
+class _InnerCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _InnerLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
 
 
 class _CheckedFile(IndexDataCacheFile):  # type: ignore[misc]
