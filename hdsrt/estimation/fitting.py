@@ -223,7 +223,8 @@ class Fitter:
     ) -> Explanation:
         """Refine the paths at ``start``, then add paths one by one until only noise is left."""
         fit = self.engine.refine(observation, start[: observation.most_paths], STEPS, phases)
-        return self._completed(observation, fit, self._is_significant(observation, fit))
+        is_sure = self._is_significant(observation, fit)
+        return self._completed(observation, fit, self.engine.principal(fit, 1) if is_sure else None)
 
     def follow(
         self,
@@ -231,22 +232,30 @@ class Fitter:
         seeds: Sequence[Theta],
         afresh: Callable[[Observation], Sequence[Theta]],
     ) -> Explanation:
-        """``explain`` from an earlier slot's paths, or from ``afresh`` if all of them have gone.
+        """``explain`` from an earlier slot's paths, or from ``afresh`` if the scene has changed.
 
-        Dropping stale paths one by one would cost many times a fresh start.
+        Stale paths cling to sidelobes, and shedding them one by one costs many fresh starts.
         """
         fit = self.engine.refine(observation, seeds[: observation.most_paths], STEPS, None)
         failing = insignificant(fit, self.space, observation.rank, self.snapshots, FALSE_REPORT)
-        if len(failing) == len(fit.paths) and (start := afresh(observation)):
+        top, rest, _ = principal = self.engine.principal(fit, 1)
+        is_outweighed = top > fit.total - fit.residual and self.knows_noise
+        is_stale = len(failing) == len(fit.paths) or (
+            is_outweighed and top > self._edges(observation.rank - len(fit.paths)).clear * rest
+        )
+        if is_stale and (start := afresh(observation)):
             return self.explain(observation, start)._replace(searched=True)
-        return self._completed(observation, fit, not failing)
+        return self._completed(observation, fit, None if failing else principal)
 
-    def _completed(self, observation: Observation, fit: Fit, is_significant: bool) -> Explanation:
+    def _completed(
+        self, observation: Observation, fit: Fit, principal: Principal | None
+    ) -> Explanation:
+        """A fit that passed the strict test, as most do, comes with its ``principal``."""
         engine, most = self.engine, observation.most_paths
-        # Most slots' paths pass the strict test at once, and so need neither test again.
-        sure = fit if is_significant else None
-        fit = sure or self._pruned(observation, fit, FALSE_TRIAL, STEPS)
-        principal, searched = engine.principal(fit, 1), False
+        sure, searched = fit if principal else None, False
+        if principal is None:
+            fit = self._pruned(observation, fit, FALSE_TRIAL, STEPS)
+            principal = engine.principal(fit, 1)
         for _ in range(2 * self._most):
             candidates = self._candidates(observation, fit, principal)
             if not candidates:
