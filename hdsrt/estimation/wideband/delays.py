@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 import scipy.fft
+from numpy.polynomial.legendre import legvander
 
 from hdsrt.model.arrays import Complexes, Reals, phasors
 from hdsrt.model.band import Band
@@ -20,7 +21,10 @@ _COARSE = 4
 _LEAST_SHARE = 0.5
 # A slow ripple's slope passes for delay. For one to eight ripples across the band, its energy is
 # about this share of that in each of the bends up to this degree.
-_SLOPE_SHARE, _MOST_DEGREE = 0.5, 5
+_SLOPE_SHARE, _BENT_DEGREE = 0.4, 9
+# Such a ripple is a polynomial of this many terms, and what lies beyond them is white. At most this
+# share of the subcarriers is spent on them.
+_SMOOTH_TERMS, _SMOOTH_SHARE = 28, 0.4
 # Lower sidelobes than this cannot rival a path that has passed the test against noise.
 _HIGH_SIDELOBE = 0.5
 # A sidelobe that lies this many deviations of the noise below the peak wins once in a thousand.
@@ -67,21 +71,26 @@ def delays_of_free(
 ) -> Iterator[tuple[float, float]]:
     """The one delay that best stands for each free spectrum, and its variance, in cells.
 
-    What is left of the spectrum's phase is ripple or noise, and both count as noise, of at least
-    a given share of the spectrum's energy. Where no delay stands out, the variance is infinite.
+    What is left of the spectrum's phase tells how much slope is not delay: its bends that of a slow
+    ripple, and its roughness that of noise, which has at least a given share of the spectrum's
+    energy. Where no delay stands out, the variance is infinite.
     """
     turns, delays = band.turns_per_cell, strongest_delays(heard, band, _FINE)
     level = heard * phasors(delays[:, None] * turns, np.complex64)
     sums = level.sum(axis=1)
     across = (level * sums.conj()[:, None]).imag
-    bends, slope = across @ _bends(band), math.tau**2 * float(turns @ turns)
-    energies = (np.vecdot(each, each).real.tolist() for each in (heard, across, bends))
-    for delay, total, share, whole, rough, bent in zip(
+    (polynomials, terms), slope = _polynomials(band), math.tau**2 * float(turns @ turns)
+    parts = across @ polynomials
+    bends = parts[:, 2 : _BENT_DEGREE + 1]
+    energies = (np.vecdot(e, e).real.tolist() for e in (heard, across, parts[:, :terms], bends))
+    for delay, total, share, whole, left, smooth, bent in zip(
         delays.tolist(), sums.tolist(), noise_shares, *energies, strict=True
     ):
         peak = abs(total) ** 2
-        by_slope = _SLOPE_SHARE * bent / bends.shape[1]
-        scatter = max(rough / len(turns), by_slope, peak * whole * share / 2)
+        by_slope = _SLOPE_SHARE * bent / max(bends.shape[1], 1)
+        scatter = max(
+            (left - smooth) / max(len(turns) - terms, 1), by_slope, peak * whole * share / 2
+        )
         stands_out = peak > _LEAST_SHARE * len(turns) * whole
         yield delay, scatter * (len(turns) / peak) ** 2 / slope if stands_out else math.inf
 
@@ -108,8 +117,9 @@ def _sidelobes(band: Band) -> tuple[Reals, Reals]:
 
 
 @lru_cache(maxsize=8)
-def _bends(band: Band) -> Reals:
-    """Orthonormal polynomials over the subcarriers, from degree two; zeros where they are few."""
-    degree = min(_MOST_DEGREE, len(np.unique(band.steps)) - 1)
-    polynomials: Reals = np.linalg.qr(np.vander(band.turns_per_cell, degree + 1, True))[0]
-    return polynomials[:, 2:] if degree >= 2 else 0 * polynomials
+def _polynomials(band: Band) -> tuple[Reals, int]:
+    """Orthonormal ones by degree, (subcarriers, terms), and how many of them count as smooth."""
+    distinct = len(np.unique(band.steps))
+    smooth = max(min(int(_SMOOTH_SHARE * distinct), _SMOOTH_TERMS), 2)
+    degree = min(max(smooth - 1, _BENT_DEGREE), distinct - 1)
+    return np.linalg.qr(legvander(2 * band.turns_per_cell, degree))[0], smooth

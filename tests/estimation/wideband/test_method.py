@@ -100,6 +100,16 @@ def test_a_transmitters_ripple_makes_no_ghost(estimator, kind, rng):
         assert_finds(estimate, paths, None if kind == "two streams" else PERIOD_S)
 
 
+def test_a_delays_deviation_allows_for_ripple(estimator, rng):
+    ratios = []
+    for _ in range(150):
+        gain, phase = np.sin(2 * np.pi * (rng.uniform(1, 8, (2, 1)) * ACROSS + rng.random((2, 1))))
+        path = (*PATHS[0], np.exp(0.35 * gain + 0.52j * phase))
+        found = estimator.estimate(observe_band(LAYOUT, [path], rng)).paths[0]
+        ratios.append((found.delay_s - path[3]) / found.delay_std_s)
+    assert np.sqrt(np.mean(np.square(ratios))) == pytest.approx(1, abs=0.15)
+
+
 def test_a_stream_on_each_subcarrier_leaves_the_delay_unknown(estimator, rng):
     paths = [(*path, gaussian(rng, 64)) for path in PATHS]
     estimate = estimator.estimate(observe_band(LAYOUT, paths, rng))
@@ -156,6 +166,14 @@ def test_tracks_keep_their_ids_when_the_timing_jumps(rng):
         assert estimate.route == ("seeded" if slot else "search")
     assert len({track.id for track in estimate.tracks}) == len(estimate.tracks) == 3
     assert {track.delay_s for track in estimate.tracks} == {path.delay_s for path in estimate.paths}
+
+
+def test_a_steady_stream_finds_a_faint_new_path_within_four_slots(rng):
+    tracking, faint = Estimator(LAYOUT, track=True), (10.0, 45.0, -11.0, 0.55e-9)
+    for slot in range(45):
+        paths = [(PATHS[0][0] + 0.1 * slot, *PATHS[0][1:]), *[faint] * (slot > 40)]
+        estimate = tracking.estimate(observe_band(LAYOUT, paths, rng))
+    assert [p.az_deg for p in estimate.paths] == pytest.approx([46.4, 10], abs=2)
 
 
 @pytest.mark.parametrize(
