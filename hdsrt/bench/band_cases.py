@@ -127,7 +127,7 @@ def run_band_case(case: BandCase, scenes: int, seed: int = 0, **options: Any) ->
             rows.append(_errors(layout, scene, estimate))
             strays = len(estimate.paths) - rows[-1].shape[1]
             is_poor = estimate.status == "poor_fit"
-            slots.append((strays > 0, strays > 0 and _has_ghost(scene, estimate), is_poor))
+            slots.append((strays > 0, strays > 0 and has_ghost(scene, estimate), is_poor))
     errors, bounds, reported = np.concatenate(rows, axis=1)
     figures = {"missed": 1 - len(errors) / (scenes * case.paths)}
     figures |= zip(("strays", "ghosts", "poor_fit"), np.mean(slots, axis=0).tolist(), strict=True)
@@ -158,7 +158,7 @@ def _errors(layout: Layout, scene: Scene, estimate: Estimate) -> Reals:
     return np.stack([np.transpose(errors), bounds, reported.T])
 
 
-def _has_ghost(scene: Scene, estimate: Estimate) -> bool:
+def has_ghost(scene: Scene, estimate: Estimate) -> bool:
     """Whether the paths outnumber the true ones that lie within their deviations."""
     std_deg = np.array([(path.az_std_deg, path.el_std_deg) for path in estimate.paths], float)
     apart = np.abs(angles_of(estimate.paths)[None] - scene.angles_deg[:, None])

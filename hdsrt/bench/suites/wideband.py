@@ -1,20 +1,31 @@
-"""Angles and delays over a band: against the bound, undeclared, and on Sionna's traces."""
+"""Angles and delays over a band: against the bound, undeclared, on small arrays and on traces."""
 
 import os
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
-from hdsrt.bench.band_cases import BandCase, delay_errors_s, match_with_delay, run_band_case
+from hdsrt.bench.band_cases import (
+    BandCase,
+    delay_errors_s,
+    has_ghost,
+    match_with_delay,
+    run_band_case,
+)
 from hdsrt.estimation.estimator import Estimator
 from hdsrt.estimation.scoring import angles_of, match
 from hdsrt.formats.capture import open_capture
+from hdsrt.model.geometry import Panel
 from hdsrt.model.layout import Layout
 from hdsrt.model.near_field import SPEED_OF_LIGHT_M_S
-from hdsrt.simulation.impairments import Impairments
+from hdsrt.simulation.impairments import PERFECT, Impairments
+
+T = TypeVar("T")
 
 RIPPLE = Impairments(ripple_db=3, ripple_deg=30)
 LOOSE_PILOTS = Impairments(pilot_phase_deg=180, pilot_timing_samples=2)
+ROUGH = Impairments(element_phase_deg=4, element_gain_db=0.6)
 CASES = {
     **{
         f"band_{percent}_percent_{snr_db}_db": BandCase(percent / 100, snr_db)
@@ -31,6 +42,8 @@ CASES = {
 TRACES = {"sionna_room_wideband": False, "sionna_near_wideband": True}
 # Rays from this SNR upwards must be found.
 _STRONG_DB = -10.0
+_SMALL_PANELS = Panel(4, 4), Panel(6, 6), Panel(8, 4), Panel(8, 8), Panel(12, 8), Panel(16, 16)
+_SLOTS_PER_ARRAY = 10
 
 
 def run(quick: bool) -> dict[str, float]:
@@ -40,6 +53,7 @@ def run(quick: bool) -> dict[str, float]:
         figures |= _named(name, run_band_case(case, scenes))
     for percent in (3, 10, 20):
         figures |= _named(f"undeclared_{percent}", undeclared(BandCase(percent / 100), scenes))
+    figures |= _named("small_arrays", small_arrays(2 * scenes))
     for name, near_field in TRACES.items():
         file = Path(os.environ.get("HDSRT_TEST_DATA", os.devnull), f"{name}.npz")
         if file.is_file():
@@ -57,6 +71,40 @@ def undeclared(case: BandCase, scenes: int) -> dict[str, float]:
         wrong += estimate.status == "ok" and len(right) < len(estimate.paths)
         hinted += estimate.hint == "wideband"
     return {"wrong_and_ok": wrong / scenes, "hinted": hinted / scenes}
+
+
+def small_arrays(arrays: int) -> dict[str, float]:
+    """The shares of slots that pass, and that pass with a ghost or a wrong angle."""
+    rng, slots = np.random.default_rng(0), []
+    for _ in range(arrays):
+        case = _small_case(rng)
+        estimator = case.estimator(layout := case.layout(int(rng.integers(2**32))))
+        for scene, samples in case.slots(layout, _SLOTS_PER_ARRAY, rng):
+            estimate = estimator.estimate(samples)
+            is_ok = estimate.status == "ok"
+            slots.append((is_ok, is_ok and has_ghost(scene, estimate)))
+    return dict(zip(("ok", "wrong_and_ok"), np.mean(slots, axis=0).tolist(), strict=True))
+
+
+def _small_case(rng: np.random.Generator) -> BandCase:
+    def one_of(*choices: T) -> T:
+        return choices[rng.integers(len(choices))]
+
+    subcarriers, fault = one_of(2, 3, 4, 8, 16, 64), one_of(PERFECT, RIPPLE, LOOSE_PILOTS, ROUGH)
+    return BandCase(
+        share=one_of(0.01, 0.05, 0.1, 0.2),
+        snr_db=rng.uniform(0, 30),
+        paths=one_of(1, 2, 3),
+        subcarriers=subcarriers,
+        own_streams=fault is PERFECT and one_of(False, True),
+        impairments=fault,
+        codebook={
+            "panel": one_of(*_SMALL_PANELS),
+            "chains": one_of(2, 4, 8),
+            "pilots": one_of(2, 3, 4, 6, 8, 12),
+            "architecture": one_of("dynamic", "subarray", "full", "overlapping"),
+        },
+    )
 
 
 def traced(file: Path, near_field: bool) -> dict[str, float]:

@@ -5,5 +5,6 @@ x_l of a *specular* path is ``s_l exp(-j 2 pi f_k tau_l)``. That of a *free* pat
 which takes in a transmitter's ripple and its several streams.
 
 ``likelihood`` states the equations and ``engine`` descends them. ``search`` finds the next path,
-``fitting`` decides which paths are real, and ``pilots`` aligns pilots of unknown phase and timing.
+``fitting`` decides which paths are real, and ``rivals`` holds them against other models. ``pilots``
+aligns pilots of unknown phase and timing, and ``stream`` carries paths from slot to slot.
 """

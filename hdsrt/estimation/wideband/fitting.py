@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hdsrt.estimation.detection import FALSE_DIRECTION, FALSE_REPORT, FALSE_TRIAL, thresholds
+from hdsrt.estimation.detection import FALSE_REPORT, FALSE_TRIAL, thresholds
 from hdsrt.estimation.diagnosis.clusters import GHOST_REACH
 from hdsrt.estimation.engine import Fit, Observation, PathFit, Phases, Principal
 from hdsrt.estimation.fitting import ALWAYS_TRIED, DISPLACES, Explanation, Fitter
@@ -75,11 +75,8 @@ class BandFitter(Fitter):
         """
         self._is_brief = is_brief
         explanation = super().explain(observation, start, phases)
-        panel = self.codebook.panel
-        if explanation.searched and isinstance(panel, Panel) and panel.spacing > 0.5:
-            moved = on_best_lobes(self.engine, panel, self._view, observation, explanation.fit)
-            explanation = super().explain(observation, moved.thetas, moved.phases)
-            explanation = explanation._replace(searched=True)
+        if explanation.searched:
+            explanation = self.as_searched(observation, explanation)
         for _ in range(observation.most_paths):
             fit = explanation.fit
             if not (uneven := uneven_paths(fit, self.rows_left(observation, fit))):
@@ -87,6 +84,14 @@ class BandFitter(Fitter):
             again = super().explain(observation, freed(fit.paths, uneven), fit.phases)
             explanation = again._replace(searched=explanation.searched or again.searched)
         return explanation
+
+    def as_searched(self, observation: Observation, explanation: Explanation) -> Explanation:
+        """With new paths in it. Each may have been found on any of its grating lobes."""
+        panel = self.codebook.panel
+        if isinstance(panel, Panel) and panel.spacing > 0.5:
+            moved = on_best_lobes(self.engine, panel, self._view, observation, explanation.fit)
+            explanation = super().explain(observation, moved.thetas, moved.phases)
+        return explanation._replace(searched=True)
 
     def deepened(self, observation: Observation, explanation: Explanation) -> Explanation:
         """Look for paths too weak to stand out of the delay profile."""
@@ -102,7 +107,7 @@ class BandFitter(Fitter):
             deeper = self.explain(observation, [*fit.thetas, theta], fit.phases)
             if len(deeper.fit.paths) <= len(fit.paths):
                 break
-            explanation = deeper._replace(searched=True)
+            explanation = self.as_searched(observation, deeper)
         return explanation
 
     def amplitudes(self, path: PathFit) -> int:
@@ -218,7 +223,8 @@ class BandFitter(Fitter):
             pilots, strongest = int(fit.phases.groups.sum()), max(fit.paths, key=lambda p: p.glrt)
             if (rows := rows - pilots + 1) <= len(fit.paths):
                 return True
-            least = thresholds(self.space, rows - len(fit.paths), 1, FALSE_DIRECTION, pilots)
+            # Their timings give a wrong direction many more tries, so this test is the strict one.
+            least = thresholds(self.space, rows - len(fit.paths), 1, FALSE_REPORT, pilots)
             if strongest.glrt < least.of_residual * (strongest.glrt + strongest.residual_along):
                 return True
         # Paths of one spectrum share one vector of rows. They may use up half of its real numbers.

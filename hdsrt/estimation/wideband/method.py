@@ -7,6 +7,7 @@ import numpy as np
 
 from hdsrt.estimation.chain_noise import ChainNoise
 from hdsrt.estimation.detection import FALSE_DIRECTION, FALSE_REPORT, thresholds
+from hdsrt.estimation.diagnosis.verdicts import Pace, Verdict
 from hdsrt.estimation.engine import Fit, Observation
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.grating import place_paths
@@ -17,6 +18,7 @@ from hdsrt.estimation.wideband.fitting import BandFitter
 from hdsrt.estimation.wideband.pilots import acquire_offsets, retime_offsets, without_offsets
 from hdsrt.estimation.wideband.report import report_band
 from hdsrt.estimation.wideband.review import BandReviewer
+from hdsrt.estimation.wideband.rivals import FEW_ROWS, Rivals
 from hdsrt.estimation.wideband.stream import BandStream
 from hdsrt.model.arrays import Bools, Complexes
 from hdsrt.model.band import Band
@@ -27,8 +29,6 @@ from hdsrt.model.manifold import Theta
 _RETRY_SPECULAR_EVERY = 256
 # A deep search takes several slots' time, so a stream gets one this seldom.
 _DEEP_SEARCH_EVERY = 32
-# Up to this many rows, a random codebook has sidelobes that a coarse search can prefer to the peak.
-_FEW_ROWS = 24
 # With its own phase and timing, a pilot of noise adds about ln(2 cells) times the noise power to a
 # path's statistic. This much more for each pilot covers the scatter of their sum.
 _PILOT_SCATTER = 3.0
@@ -46,6 +46,7 @@ class WidebandMethod:
         explainer = _Explainer(self._fitter, has_offsets=options.unknown_phase is not None)
         self._explain = explainer.explain
         self._reviewer = BandReviewer(self._fitter, options, self._explain, explainer.aligned)
+        self._rivals = Rivals(self._fitter)
         self._noise = ChainNoise(layout.codebook, self._explain, _residual_samples)
         self._undo_pilot = None
         if pilot is not None and not has_streams:
@@ -74,11 +75,12 @@ class WidebandMethod:
         is_aligned = options.unknown_phase is None or explanation.fit.paths
         if slot % _DEEP_SEARCH_EVERY == 0 and is_aligned and not explanation.is_poor:
             explanation = fitter.deepened(observation, explanation)
+        explanation, contest = self._reconsidered(observation, explanation, stream.rivals)
         explanation, doubt = self._placed(observation, explanation)
 
         route: Route = "search" if explanation.searched else "seeded"
         estimate = report_band(explanation, route, observation, fitter, self._streams, options)
-        verdict = self._reviewer.verdict(observation, explanation, memory)
+        verdict = self._reviewer.verdict(observation, explanation, memory) or contest
         # A source out of view can look like any fault, and a fault makes every lobe fit badly.
         if hint := (verdict.hint if verdict and doubt != "out_of_view" else doubt):
             estimate.status, estimate.hint = "poor_fit", hint
@@ -86,12 +88,27 @@ class WidebandMethod:
         stream.advance(trusted, not explanation.searched)
         return estimate
 
+    def _reconsidered(
+        self, observation: Observation, explanation: Explanation, pace: Pace
+    ) -> tuple[Explanation, Verdict | None]:
+        """Try other models of a slot that was searched, and of a followed one now and then."""
+        if not self._rivals.may_exist(observation, explanation):
+            return explanation, None
+        fit = explanation.fit
+        left, count = fit.residual / fit.total, len(fit.paths)
+        if pace.is_due(left, count) or (explanation.searched and not explanation.is_poor):
+            explanation, is_contested = self._rivals.best(observation, explanation)
+            is_full = len(explanation.fit.paths) >= self._options.max_paths
+            hint: Hint = "too_many_paths" if is_full else "too_few_rows"
+            pace.note(Verdict(hint) if is_contested else None, left, count)
+        return explanation, pace.verdict
+
     def _placed(
         self, observation: Observation, explanation: Explanation
     ) -> tuple[Explanation, Hint | None]:
         """Compare each path with its high sidelobes, where the array or its few rows have some."""
         is_sparse = self._fitter.codebook.panel.has_rival_lobes
-        if not is_sparse and observation.rank > _FEW_ROWS:
+        if not is_sparse and observation.rank > FEW_ROWS:
             return explanation, None
         view, is_followed = self._options.field_of_view, not explanation.searched
         placed, doubt = place_paths(self._fitter, observation, explanation, view, is_followed)

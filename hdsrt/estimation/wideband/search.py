@@ -30,6 +30,8 @@ _TYPICAL_SPREAD = 0.3
 _WEIGHED_SUB_BANDS = 3
 # A direction that the codebook hears this much more weakly than its best is not searched.
 _DEAF = 1e-4
+# Cells that are this many resolutions from a lobe's peak, or nearer, belong to that lobe.
+LOBE_WIDTH = 0.9
 
 
 class BandSearch:
@@ -37,7 +39,7 @@ class BandSearch:
 
     def __init__(self, codebook: Codebook, band: Band, whole: Whitening) -> None:
         self._band, squint = band, squint_of(codebook.panel, band)
-        self._beams = build_beams(codebook, squint.centres)
+        self._manifold, self._beams = codebook.panel, build_beams(codebook, squint.centres)
         parts = len(squint.centres)
         self._members = (squint.sub_band[:, None] == np.arange(parts)).astype(np.complex64)
         spread = _TYPICAL_SPREAD * squint.aperture_cells
@@ -85,6 +87,16 @@ class BandSearch:
         at_delay = sums.sum(axis=1)
         subcarriers = len(turned)
         return theta, power.item(offset, cell) / subcarriers, _energy(at_delay) / subcarriers
+
+    def lobes(
+        self, left: Complexes, whitening: Whitening, spectrum: Complexes
+    ) -> Iterator[list[float]]:
+        """The directions in which a path of this spectrum would explain most, best first."""
+        sums = left @ (spectrum.conj()[:, None] * self._members)
+        power, points = self._power(sums, whitening).max(axis=0), self._beams.points
+        while True:
+            yield (best := points[power.argmax()]).tolist()
+            power *= self._manifold.resolutions_apart(points, best) > LOBE_WIDTH
 
     def likeness(self, response: Complexes, whitening: Whitening) -> tuple[Reals, Reals]:
         """The cells' points, and the share of one path's whitened response that each explains."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from hdsrt.estimation.diagnosis.verdicts import Pace
 from hdsrt.estimation.engine import PathFit
 from hdsrt.model.manifold import Theta
 
@@ -21,12 +22,14 @@ class BandStream:
         steady_slots: how many in a row have had the same number of paths.
         seeds: where the paths are expected in the next slot, strongest first.
         drifts: how far each seed's direction moves from slot to slot.
+        rivals: the latest comparison with other models.
     """
 
     slots: int = 0
     steady_slots: int = 0
     seeds: list[Theta] = field(default_factory=list)
     drifts: list[Theta] = field(default_factory=list)
+    rivals: Pace = field(default_factory=Pace)
 
     @property
     def may_skip_profile(self) -> bool:
