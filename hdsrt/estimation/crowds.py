@@ -3,41 +3,35 @@
 The greedy search tests each new path against a residual that still holds all the others, so a crowd
 of equal paths on few rows never gets its first one admitted. This search admits paths untested,
 more than can be there, and then removes the weakest until those that remain are significant, each
-on its own and all together. Where that fails, it starts again with some of its choices randomised.
+on its own and all together. Where that fails, it goes on to ``restarts`` and, under unknown
+phases, to several first paths side by side.
 """
 
 import math
-from functools import cached_property
-
-import numpy as np
+from collections.abc import Iterator
 
 from hdsrt.estimation.detection import FALSE_DIRECTION, FALSE_REPORT, false_fit, thresholds
 from hdsrt.estimation.engine import NOISE_FLOOR, Fit, Observation
-from hdsrt.estimation.fitting import DEEP_SEARCH, SPARE_PATHS, STEPS, Explanation, Fitter
-from hdsrt.estimation.signals import effective_rank, path_signals
+from hdsrt.estimation.fitting import DEEP_SEARCH, SPARE_PATHS, STEPS, Explanation
+from hdsrt.estimation.methods import UnknownPhase
+from hdsrt.estimation.phases.branching import branched
+from hdsrt.estimation.phases.joint import JointFitter
+from hdsrt.estimation.restarts import Restarts
 from hdsrt.estimation.significance import beats_luck, insignificant
-from hdsrt.model.arrays import Reals
+from hdsrt.estimation.uniqueness import free_phases, is_packed, is_unique, odds_of_noise
 
 # The probability that noise is searched for a crowd in vain, where there are snapshots to tell by.
 _FALSE_SIGN = 0.5
 # With this many rows for each path that a model may hold, the first try does not go astray.
 _AMPLE_ROWS = 8
-# Paths that are still being chosen need only be near their place.
+# Paths that are still being pruned need only be near their place.
 _STEPS = 2
-# A restart multiplies each cell's match by a random factor, whose logarithm has this deviation.
-_JITTER = 0.25
-# Each choice reads those factors from another offset; any large prime spreads the offsets evenly.
-_STRIDE = 7919
-# Paths may use up this share of a signal's dimensions. Beyond it, any directions at all would fit.
-_MOST_USED = 0.8
-# A restart is worth pruning only if it leaves less than this share of what the first try left.
-_PROMISING = 0.7
+# Under unknown phases, how many fits are given a second path, a third, and so on.
+_WIDTHS = (24, 10, 4, 2)
 # With this few rows for each path, a fit that leaves this share unexplained may hold a wrong one.
 _CROWDED, LOOSE = 8, 0.02
 # With fewer than this, wrong paths can fit a few right ones so closely that any misfit is doubtful.
 _STUFFED = 4
-# With fewer rows than this for each path, paths that pass one by one can still be wrong together.
-_PACKED = 6
 # Several wrong paths can nearly add up to a right one, above all on subarrays. The weakest of them
 # is then within a few times of what they leave, so each path must be this many times stronger.
 _STANDS_OUT = 6
@@ -49,8 +43,9 @@ _FALSE_CROWD = 1e-3
 
 
 class CrowdSearch:
-    def __init__(self, fitter: Fitter) -> None:
-        self._fitter = fitter
+    def __init__(self, joint: JointFitter, unknown: UnknownPhase | None) -> None:
+        self._fitter, self._joint, self._unknown = joint.fitter, joint, unknown
+        self._restarts = Restarts(joint.fitter)
 
     def may_hide(self, observation: Observation, explanation: Explanation) -> bool:
         """Whether the residual could be a crowd, or show that a crowded fit holds a wrong path.
@@ -60,6 +55,10 @@ class CrowdSearch:
         if explanation.is_quiet:
             return False
         fitter, fit, count = self._fitter, explanation.fit, len(explanation.fit.paths)
+        # Free phases or wrong paths can take up so much of a missed one that the rest matches none.
+        can_absorb = (fit.phases or not fitter.knows_noise) and _has_few_rows(observation)
+        if can_absorb and fitter.unexplained(explanation) > LOOSE:
+            return True
         rows, is_bad = observation.rank - count, fitter.is_bad(explanation)
         most = min(observation.most_paths + SPARE_PATHS * is_bad, observation.rank // 3 + 1)
         least = 1 / max(most - count, count, 1)
@@ -79,9 +78,11 @@ class CrowdSearch:
 
     def is_overfitted(self, observation: Observation, explanation: Explanation) -> bool:
         """Whether there are so many paths for the rows that wrong ones might fit as well."""
-        count = len(explanation.fit.paths)
-        is_packed = count > 1 and _PACKED * count > observation.rank
-        return is_packed and not self._is_unique(observation, explanation.fit, FALSE_DIRECTION)
+        fitter, fit = self._fitter, explanation.fit
+        if not is_packed(fitter, observation, fit):
+            return False
+        false_alarm = _FALSE_CROWD if len(fit.paths) > 1 else FALSE_DIRECTION
+        return not is_unique(fitter, observation, fit, false_alarm)
 
     def thinned(self, observation: Observation, explanation: Explanation) -> Explanation:
         """Without the paths that only seem to gain something because phases were free too.
@@ -90,13 +91,12 @@ class CrowdSearch:
         much of its loss, so here each smaller fit is really made, and compared with the larger.
         """
         fitter, fit = self._fitter, explanation.fit
-        if fitter.knows_noise or len(fit.paths) < 2 or not (fit.phases and len(fit.phases.groups)):
+        if fitter.knows_noise or len(fit.paths) < 2 or not free_phases(fit):
             return explanation
-        rank = observation.rank - math.ceil(len(fit.phases.groups) / (2 * fitter.snapshots))
+        rank = observation.rank - math.ceil(free_phases(fit) / (2 * fitter.snapshots))
         fits = [fit]
         while len(fit.paths) > 1:
-            thetas = [path.theta for path in sorted(fit.paths, key=lambda path: path.glrt)[1:]]
-            fits.append(fit := fitter.engine.refine(observation, thetas, STEPS, fit.phases))
+            fits.append(fit := self._without_weakest(observation, fit, STEPS))
         kept = fits.pop()
         for larger in reversed(fits):
             counts, gained = (len(kept.paths), len(larger.paths)), kept.residual - larger.residual
@@ -104,88 +104,68 @@ class CrowdSearch:
             kept = larger if odds < FALSE_REPORT else kept
         return explanation if kept is explanation.fit else fitter.judge(observation, kept)
 
-    def search(self, observation: Observation, greedy: Explanation, restarts: int) -> Explanation:
-        """The best explanation from going on from the greedy paths, and restarting in doubt."""
-        fitter, best, by_chance = self._fitter, greedy, math.inf
-        is_sparse = observation.rank < min(_AMPLE_ROWS * observation.most_paths, fitter.space.cells)
-        # A slot that has lost most of its rows is not worth the time.
-        is_worth_it = is_sparse and 2 * observation.rank > fitter.whole.rank
-        for number in range(1 + restarts * is_worth_it):
-            start = [] if number else greedy.fit.thetas
-            fit = fitter.engine.refine(observation, start, 0, greedy.fit.phases)
-            fit, is_striking = self._filled(observation, fit, number)
-            by_chance = by_chance if number else fit.residual
-            is_promising = fit.residual < _PROMISING * by_chance or is_striking
-            is_pruned = is_promising or (fitter.knows_noise and not number)
+    def search(
+        self, observation: Observation, greedy: Explanation, restarts: int, may_persist: bool
+    ) -> Explanation:
+        """The best explanation from going on from the greedy paths, and restarting in doubt.
+
+        An empty one is made poor if the slot proves to be more than noise.
+        """
+        best, rank = greedy, observation.rank
+        for fit in self._tries(observation, greedy.fit, restarts, may_persist):
             most_left = fit.total if best.is_poor else _IMPROVES * best.fit.residual
-            if is_pruned and (crowd := self._significant(observation, fit, most_left)):
-                found = fitter.settle(observation, crowd)
-                if len(crowd.paths) > observation.most_paths:
-                    return found
-                best = best if found.is_poor else found
+            while fit.paths and fit.residual < most_left:
+                if self._is_significant(observation, fit):
+                    found = self._fitter.settle(observation, fit)
+                    if len(fit.paths) > observation.most_paths:
+                        return found
+                    if not (found.is_poor or self.is_overfitted(observation, found)):
+                        best = found
+                    break
+                seems_empty = not (best.fit.paths or best.is_poor)
+                if seems_empty and odds_of_noise(self._fitter, rank, fit) < FALSE_REPORT:
+                    best = best._replace(is_poor=True)
+                fit = self._without_weakest(observation, fit, _STEPS)
             if not self._is_in_doubt(observation, best):
                 break
         return best
 
+    def _tries(
+        self, observation: Observation, greedy: Fit, restarts: int, may_persist: bool
+    ) -> Iterator[Fit]:
+        """Fits with more paths than are needed, the cheapest first."""
+        fitter, rank = self._fitter, observation.rank
+        yield self._restarts.filled(observation, greedy)
+        # A slot that has lost most of its rows is not worth the time.
+        if not _has_few_rows(observation) or 2 * rank <= fitter.whole.rank:
+            return
+        if self._unknown:
+            yield from branched(self._joint, observation, self._unknown, _WIDTHS)
+        if rank < fitter.space.cells and (greedy.phases or not self._unknown):
+            yield from self._restarts.fits(observation, greedy, restarts, may_persist)
+
     def _is_in_doubt(self, observation: Observation, explanation: Explanation) -> bool:
         """Whether a fit is bad, or so crowded that a wrong path might leave as little."""
         count, left = len(explanation.fit.paths), self._fitter.unexplained(explanation)
-        is_loose = _CROWDED * count >= observation.rank and left > LOOSE
+        is_crowded = _CROWDED * count >= observation.rank or self._unknown is not None
+        is_loose = is_crowded and left > LOOSE
         is_stuffed = _STUFFED * count > observation.rank and left > 0
         return is_loose or is_stuffed or self._fitter.is_bad(explanation)
 
-    def _filled(self, observation: Observation, fit: Fit, restart: int) -> tuple[Fit, bool]:
-        """Add the residual's best match again and again, and say if that gained more than luck."""
-        fitter, engine, first, is_striking = self._fitter, self._fitter.engine, fit, False
-        fitting = math.ceil(_MOST_USED * observation.rank / (1 + fitter.space.seen / 2))
-        most = min(observation.most_paths + SPARE_PATHS, observation.rank // 2, fitting)
-        while len(fit.paths) < most:
-            principal = engine.principal(fit, 1)
-            if principal.top <= NOISE_FLOOR * fit.total:
-                break
-            spectrum = engine.spectrum(observation, principal.vectors)
-            if restart:
-                offset = (restart * most + len(fit.paths)) * _STRIDE % spectrum.size
-                factors = self._factors[offset : offset + spectrum.size]
-                spectrum = spectrum * factors.reshape(spectrum.shape)
-            theta = fitter.peak(observation, spectrum)[0]
-            fit = engine.refine(observation, [*fit.thetas, theta], _STEPS, fit.phases)
-            counts, gained = (len(first.paths), len(fit.paths)), first.residual - fit.residual
-            odds = false_fit(fitter.space, observation.rank, 1, *counts, fit.residual, gained)
-            is_striking = is_striking or odds < 1
-        return fit, is_striking
+    def _without_weakest(self, observation: Observation, fit: Fit, steps: int) -> Fit:
+        thetas = [path.theta for path in sorted(fit.paths, key=lambda path: path.glrt)[1:]]
+        return self._fitter.engine.refine(observation, thetas, steps, fit.phases)
 
-    def _significant(self, observation: Observation, fit: Fit, most_left: float) -> Fit | None:
-        """Remove the weakest path until the rest are significant, or leave too much."""
+    def _is_significant(self, observation: Observation, fit: Fit) -> bool:
         fitter, rank = self._fitter, observation.rank
         space, snapshots = fitter.space, fitter.snapshots
-        while fit.paths and fit.residual < most_left:
-            if (
-                beats_luck(fit, space, rank, snapshots, fit.residual, FALSE_REPORT)
-                and all(path.glrt > _STANDS_OUT * path.residual_along for path in fit.paths)
-                and not insignificant(fit, space, rank, snapshots, FALSE_REPORT)
-                and self._is_unique(observation, fit, _FALSE_CROWD)
-            ):
-                return fit
-            thetas = [path.theta for path in sorted(fit.paths, key=lambda path: path.glrt)[1:]]
-            fit = fitter.engine.refine(observation, thetas, _STEPS, fit.phases)
-        return None
+        return (
+            beats_luck(fit, space, rank, snapshots, fit.residual, FALSE_REPORT)
+            and all(path.glrt > _STANDS_OUT * path.residual_along for path in fit.paths)
+            and not insignificant(fit, space, rank, snapshots, FALSE_REPORT)
+            and is_unique(fitter, observation, fit, _FALSE_CROWD)
+        )
 
-    def _is_unique(self, observation: Observation, fit: Fit, false_alarm: float) -> bool:
-        """Whether as many wrong directions would seldom fit the slot's signals as well.
 
-        Echoes of one signal fit a single vector, however many snapshots repeat it.
-        """
-        fitter = self._fitter
-        rank = observation.rank - (len(fit.phases.groups) // 2 if fit.phases else 0)
-        along = sum(path.residual_along for path in fit.paths) / len(fit.paths)
-        if beats_luck(fit, fitter.space, rank, 1, along, false_alarm):
-            return True
-        signals = effective_rank(path_signals(fitter.engine, fit))
-        return beats_luck(fit, fitter.space, rank, signals, signals * along, false_alarm)
-
-    @cached_property
-    def _factors(self) -> Reals:
-        """Twice as many as there are cells, so that any offset into them gives a fresh set."""
-        cells = self._fitter.grid.weight.size
-        return np.random.default_rng(0).lognormal(0, _JITTER, 2 * cells).astype(np.float32)
+def _has_few_rows(observation: Observation) -> bool:
+    return observation.rank < _AMPLE_ROWS * observation.most_paths

@@ -26,6 +26,8 @@ FALSE_DOUBT = 0.02
 _TRIES_PER_RESOLUTION = 4
 # Free phases never fit all of a slot; this cap keeps the Beta distribution's second shape positive.
 _MOST_REACHED = 0.9
+# A count with a larger logarithm would overflow.
+_MOST_LOG = 300.0
 # Random beams overlap as they would on all of the elements, give or take; a codebook whose overlap
 # is that of less than this share of them listens to a few directions again and again.
 _CONCENTRATED = 0.6
@@ -119,29 +121,47 @@ def phased_threshold(space: SearchSpace, rows: int, snapshots: int, phases: int)
         return least
     # With one snapshot that is too strict, since a phase cannot change a modulus. The phases span a
     # torus, and the tube formula (see ``false_fit``) gives the probability of noise coming near it.
-    circles, used = phases + 1, phases / 2 + 1
-    log_torus = circles * math.log(2 * math.pi / math.sqrt(circles))
-    log_sphere = math.log(2) + used * math.log(math.pi) - math.lgamma(used)
-    per_try = FALSE_REPORT / space.tries * math.exp(log_sphere - log_torus)
+    used, per_try = phases / 2 + 1, FALSE_REPORT / space.tries / _torus_worth(phases, 1)
     return min(least, float(betainccinv(used, rows - used, per_try))) if rows > used else least
 
 
+def _torus_worth(phases: int, used: float) -> float:
+    """How many subspaces free phases are worth, beside ``used`` complex dimensions of a fit.
+
+    This is the volume of their torus over that of a sphere of the same dimension.
+    """
+    circles = phases + 1
+    log_torus = phases * math.log(2 * math.pi) - circles / 2 * math.log(circles)
+    log_sphere = phases / 2 * math.log(math.pi) + math.lgamma(used) - math.lgamma(used + phases / 2)
+    return math.exp(min(log_torus - log_sphere, _MOST_LOG))
+
+
 def false_fit(
-    space: SearchSpace, rows: int, signals: float, fewer: int, more: int, left: float, gained: float
+    space: SearchSpace,
+    rows: float,
+    signals: float,
+    fewer: int,
+    more: int,
+    left: float,
+    gained: float,
+    phases: int = 0,
 ) -> float:
     """How often noise lets ``more`` paths gain this much over ``fewer``, and leave only ``left``.
 
     This is the leading term of the tube formula of Hotelling and Weyl: the Beta probability of
     coming so near one subspace of the added paths' dimension, times the number of such subspaces
     that their manifold's volume is worth. Each path spans ``signals`` complex dimensions, and half
-    of one for each parameter.
+    of one for each parameter. Free ``phases`` take half of one each, and belong to the first path.
     """
     added, half = more - fewer, space.seen / 2
-    free = signals * (rows - more) - half * more
+    free = signals * (rows - more) - half * more - phases / 2
     if free <= 0 or gained <= 0:
         return 1.0
     subspaces: float = (space.cells * signals**half) ** added / math.factorial(added)
-    return subspaces * float(betainc(free, added * (signals + half), left / (left + gained)))
+    used = added * (signals + half)
+    if phases and not fewer:
+        subspaces, used = subspaces * _torus_worth(phases, used), used + phases / 2
+    return subspaces * float(betainc(free, used, left / (left + gained)))
 
 
 @lru_cache(maxsize=1024)

@@ -34,7 +34,7 @@ class ImrdMusic:
         self._describer, joint = self._fitter.describer, JointFitter(self._fitter)
         self._explain = _Explainer(joint, options.unknown_phase, self.uses_esprit).explain
         faults = known_faults(joint, options, self._explain)
-        self._reviewer = Reviewer(self._fitter, options, faults)
+        self._reviewer = Reviewer(joint, options, faults)
         self._noise = ChainNoise(codebook, self._explain)
         self._summed = None
         if options.unknown_phase is not None:

@@ -111,16 +111,24 @@ def aimed_error(path: PathFit, fit: Fit, space: SearchSpace, rank: int, noise: f
 
 
 def beats_luck(
-    fit: Fit, space: SearchSpace, rank: int, signals: float, left: float, false_alarm: float
+    fit: Fit,
+    space: SearchSpace,
+    rank: float,
+    signals: float,
+    left: float,
+    false_alarm: float,
+    phases: int = 0,
 ) -> bool:
     """Whether the weakest path, the two weakest, and so on each gain more than luck would give.
 
     They are taken to carry so many ``signals``, in which the fit leaves the energy ``left``.
+    So many ``phases`` were free too.
     """
     count, gained = len(fit.paths), 0.0
     for added, glrt in enumerate(sorted(path.glrt for path in fit.paths), 1):
         gained = gained + glrt if added < count else fit.total - fit.residual
-        if false_fit(space, rank, signals, count - added, count, left, gained) > false_alarm:
+        odds = false_fit(space, rank, signals, count - added, count, left, gained, phases)
+        if odds > false_alarm:
             return False
     return True
 

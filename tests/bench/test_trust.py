@@ -1,4 +1,7 @@
+from collections import Counter
+
 import numpy as np
+import pytest
 
 from hdsrt import Estimator, Layout, Panel, generate_codebook
 from hdsrt.bench import draws
@@ -37,3 +40,38 @@ def test_the_count_sees_an_estimator_that_is_wrong_and_one_that_is_right():
         assert (
             list(trust.outcomes(LAYOUT, estimator, kind, np.random.default_rng(2))) == 5 * expected
         )
+
+
+def counted(layout, kind, **options):
+    estimator = Estimator(layout, **options)
+    return Counter(trust.outcomes(layout, estimator, kind, np.random.default_rng(0)))
+
+
+@pytest.mark.parametrize(("pilots", "symbols", "least_found"), [(8, 1, 0), (12, 1, 25), (8, 8, 40)])
+def test_two_sources_on_a_shift_pair_with_free_phases_are_right_or_not_ok(
+    pilots, symbols, least_found
+):
+    layout = Layout(generate_codebook(Panel(8, 8), chains=2, pilots=pilots), symbols)
+    kind = trust.Kind(draws.pilot_phases, 60, (2, 2), (15, 35))
+    counts = counted(layout, kind, unknown_phase="pilot")
+    assert counts["wrong_and_ok"] == 0
+    assert counts["all_found"] >= least_found
+
+
+def test_one_source_on_a_shift_pair_with_free_phases_stays_ok():
+    layout = Layout(generate_codebook(Panel(8, 8), chains=2, pilots=24), 1)
+    kind = trust.Kind(draws.pilot_phases, 40, (1, 1), (10, 15))
+    assert counted(layout, kind, unknown_phase="pilot")["all_found"] >= 38
+
+
+@pytest.mark.parametrize("fault", [draws.pilot_phases, draws.chain_phases, draws.both_phases])
+def test_one_symbol_of_three_sources_under_a_phase_fault_is_not_empty(fault):
+    layout = Layout(generate_codebook(Panel(16, 16), chains=4, pilots=12), 1)
+    assert counted(layout, trust.Kind(fault, 40, (3, 3)))["no_signal"] <= 4
+
+
+def test_eight_sources_in_one_symbol_of_32_rows_are_mostly_found():
+    layout = Layout(generate_codebook(Panel(16, 16), chains=4, pilots=8), 1)
+    counts = counted(layout, trust.KINDS["sound_crowd"]._replace(slots=30))
+    assert counts["wrong_and_ok"] == 0
+    assert counts["all_found"] >= 21

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 
-from hdsrt.estimation.detection import FALSE_FAULT, luck, thresholds
+from hdsrt.estimation.detection import FALSE_DOUBT, FALSE_FAULT, luck, thresholds
 from hdsrt.estimation.diagnosis.fault import Rival
 from hdsrt.estimation.engine import Observation
 from hdsrt.estimation.fitting import Explanation, Fitter
+from hdsrt.estimation.uniqueness import free_phases, odds_of_noise
 from hdsrt.model.path import Path
 
 # A fault matters once it may move a path this far: the distance at which a path counts as missed.
@@ -51,12 +52,21 @@ def is_real(fitter: Fitter, observation: Observation, plain: Explanation, rival:
     Otherwise it could win merely by finding paths that the plain search missed, or by overlooking
     one at the edge of detection. So it must also beat its own paths without the fault.
     """
+    if not (plain.fit.paths or fitter.knows_noise) and _may_be_noise(fitter, observation, rival):
+        return False
     reached = rival_score(fitter, observation, rival)
     if not reached < score(fitter, observation, plain):
         return False
     thetas = [fitter.codebook.panel.own_part(theta) for theta in rival.explanation.fit.thetas]
     fit = fitter.engine.refine(observation, thetas, _STEPS, plain.fit.phases)
     return reached < score(fitter, observation, fitter.judge(observation, fit))
+
+
+def _may_be_noise(fitter: Fitter, observation: Observation, rival: Rival) -> bool:
+    """On few rows, a fault's unknowns and a path or two fit most of anything."""
+    fit = rival.explanation.fit
+    rows = observation.rank - max(rival.unknowns - free_phases(fit), 0) / (2 * fitter.snapshots)
+    return odds_of_noise(fitter, rows, fit) > FALSE_DOUBT
 
 
 def is_harmful(

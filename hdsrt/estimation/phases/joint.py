@@ -10,7 +10,7 @@ from hdsrt.estimation.fitting import Explanation, Fitter
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.estimation.phases.acquisition import align, best_cells, likely_cells
 from hdsrt.estimation.phases.susceptibility import Susceptibility
-from hdsrt.model.arrays import Complexes, Reals
+from hdsrt.model.arrays import Complexes, Ints, Reals
 from hdsrt.model.manifold import Theta
 
 # Cells tried in turn, best first, while they reach this share of the best one's match.
@@ -66,7 +66,7 @@ class JointFitter:
             if shares.max() < RANDOM_MATCH:
                 return None
             known_rad = known_rad + phases_rad[shares.argmax()]
-        return self._attempt(observation, seeds, unknown, known_rad)
+        return self.attempt(observation, seeds, unknown, known_rad)
 
     def from_search(
         self,
@@ -82,11 +82,7 @@ class JointFitter:
             return None
         is_close = observation.rank < _FEW_ROWS_PER_PHASE * (len(self.groups[unknown]) + 1)
         count = _CONTENDERS if is_close and observation.rank > len(self.groups[unknown]) + 1 else 0
-        if unknown == "pilot":
-            cells = best_cells(self.fitter.engine.spectrum_by_pilot(vector), count or _ATTEMPTS)
-        else:
-            cells = likely_cells(grid, vector, unknown, count or _ATTEMPTS)
-        shares, phases_rad = align(grid, vector, unknown, cells)
+        cells, shares, phases_rad = self.matches(vector, unknown, count or _ATTEMPTS)
         starts = [
             (shares[k], grid.theta(int(cells[k])), known_rad + phases_rad[k])
             for k in np.argsort(-shares)[: count or _ATTEMPTS]
@@ -98,9 +94,20 @@ class JointFitter:
             # Rough phases show the other paths too, unless they are free enough to fake some.
             phases = Phases(rows_rad, self.groups[None])
             start = [] if is_close else self.fitter.beamformer_peaks(observation, phases)
-            if found := self._attempt(observation, start or [theta], unknown, rows_rad):
+            if found := self.attempt(observation, start or [theta], unknown, rows_rad):
                 return found._replace(searched=True)
         return None
+
+    def matches(
+        self, vector: Complexes, unknown: UnknownPhase, count: int
+    ) -> tuple[Ints, Reals, Reals]:
+        """At least ``count`` likely cells, the share of ``vector`` in each, and its phases."""
+        grid = self.fitter.grid
+        if unknown == "pilot":
+            cells = best_cells(self.fitter.engine.spectrum_by_pilot(vector), count)
+        else:
+            cells = likely_cells(grid, vector, unknown, count)
+        return cells, *align(grid, vector, unknown, cells)
 
     def _contest(
         self, observation: Observation, unknown: UnknownPhase, starts: list[_Start]
@@ -128,13 +135,14 @@ class JointFitter:
         vector = observation.whitening.undo(principal.vectors[0]) / fitter.grid.row_norm
         return vector.reshape(self._shape)
 
-    def _attempt(
+    def attempt(
         self,
         observation: Observation,
         start: Sequence[Theta],
         unknown: UnknownPhase | None,
         phases_rad: Reals,
     ) -> Explanation | None:
+        """Start from these directions and phases, (rows,)."""
         fitter, groups = self.fitter, self.groups[unknown]
         explanation = fitter.explain(observation, start, Phases(phases_rad, groups))
         fit = explanation.fit
