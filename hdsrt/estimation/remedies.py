@@ -17,6 +17,8 @@ class Remedy(NamedTuple):
     flag: str = ""
 
 
+_WHERE_MIRRORED = "(for raw IQ, in [driver.frame])"
+
 REMEDIES: dict[Hint, Remedy] = {
     "pilot_phase": Remedy(
         "The phase moves between pilots",
@@ -40,7 +42,7 @@ REMEDIES: dict[Hint, Remedy] = {
     "mirrored": Remedy(
         "The samples are conjugated",
         "set {}. If angles then have the wrong sign, conjugate the weights instead",
-        "mirrored = true",
+        f"mirrored = true {_WHERE_MIRRORED}",
         "--mirrored",
     ),
     "grating_lobe": Remedy(
@@ -111,5 +113,6 @@ def advise(
         remedy = Remedy(f"No source is heard on {named}", "check the cables and the shared clock")
     elif hint == "mirrored" and chains:
         flag = " ".join(f"--mirrored-chain {chain}" for chain in chains)
-        remedy = Remedy(f"{remedy.cause} on {named}", "set {}", f"mirrored = {[*chains]}", flag)
+        key = f"mirrored = {[*chains]} {_WHERE_MIRRORED}"
+        remedy = Remedy(f"{remedy.cause} on {named}", "set {}", key, flag)
     return f"{remedy.cause}; {remedy.advice.format(remedy.flag if as_flag else remedy.key)}."

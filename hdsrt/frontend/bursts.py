@@ -48,7 +48,7 @@ class Burst:
 def find_burst(frame: Frame, iq: Complexes) -> Burst:
     """Look for the frame in ``iq``: complex64, (chains, samples), at least a frame long."""
     assert frame.subcarriers is not None
-    latest = iq.shape[1] - frame.length
+    iq, latest = frame.unmirrored(iq), iq.shape[1] - frame.length
     # A search also tries half a symbol beyond its last start, where a frame would be cut off.
     markers = Markers(frame, max(latest - frame.samples_per_symbol // 2, 0))
     at, offset_hz = markers.search(iq)

@@ -20,7 +20,9 @@ from typing import Literal
 
 from hdsrt.errors import InputError
 from hdsrt.frontend.subcarriers import Subcarriers
+from hdsrt.model.arrays import Complexes
 from hdsrt.model.layout import Layout
+from hdsrt.model.mirroring import mirrored_chains, unmirrored
 
 # A shorter marker cannot be told from a chance likeness in the pilots.
 FEWEST_MARKER_SYMBOLS = 32
@@ -42,6 +44,7 @@ class FrameSettings:
     max_carrier_offset_hz: float = 50e3
     full_scale: float = 1.0
     prefix_share: float = 0.25
+    mirrored: bool | tuple[int, ...] = False
 
     def __post_init__(self) -> None:
         markers = self.preamble_symbols
@@ -91,6 +94,9 @@ class Frame:
     slack: int
     subcarriers: Subcarriers | None = None
     is_burst: bool = False
+
+    def __post_init__(self) -> None:
+        mirrored_chains(self.settings.mirrored, self.layout.codebook.chains)
 
     @classmethod
     def of(cls, layout: Layout, settings: FrameSettings, sample_rate_hz: float) -> "Frame":
@@ -143,6 +149,15 @@ class Frame:
                 f"a burst needs {2 * frame.length:,} samples, but may have {MOST_SLOT_SAMPLES:,}"
             )
         return replace(frame, slot_samples=frame.length)
+
+    def unmirrored(self, iq: Complexes) -> Complexes:
+        """IQ, (chains, samples), with the mirrored chains conjugated.
+
+        This cannot be left to the estimator: their carrier offset and subcarriers are reversed too.
+        """
+        if not self.settings.mirrored:
+            return iq
+        return unmirrored(iq, mirrored_chains(self.settings.mirrored, len(iq)))
 
     @property
     def pilots(self) -> int:

@@ -100,6 +100,7 @@ class FrontEnd:
         """
         if block.ndim != 2 or len(block) != self._chains:
             raise InputError(f"IQ has shape {block.shape}, expected ({self._chains}, samples)")
+        block = self.frame.unmirrored(block)
         if index is None:
             index = self._expected or 0
         if self._expected is None or not 0 <= index - self._expected < _LONGEST_GAP:

@@ -26,9 +26,9 @@ def mirrored_chains(mirrored: Mirrored, chains: int) -> tuple[int, ...]:
 
 
 def unmirrored(samples: Complexes, chains: Sequence[int]) -> Complexes:
-    """A copy of samples, (pilots, chains, symbols), with these chains conjugated."""
-    if len(chains) == samples.shape[1]:
+    """A copy of samples, (..., chains, symbols), with these chains conjugated."""
+    if len(chains) == samples.shape[-2]:
         return samples.conj()
     undone = samples.copy()
-    undone.imag[:, list(chains)] *= -1
+    undone.imag[..., list(chains), :] *= -1
     return undone

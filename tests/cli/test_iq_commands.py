@@ -103,3 +103,16 @@ def test_simulated_ofdm_replays_to_the_angles_and_delays_given(tmp_path, streams
     assert np.abs(errors_deg(np.array([(20, -5), (-40, 30)]), found)).max() < 0.3
     if streams is None:
         assert (second.delay_s - first.delay_s) % 4e-9 == pytest.approx(5e-10, abs=2e-12)
+
+
+def test_a_recording_with_mirrored_chains_replays_to_the_angles_given(tmp_path):
+    flags = "--sample-rate-hz 2e6 --slots 6 --carrier-offset-hz 10e3 --path=20,-5"
+    run(tmp_path, "simulate", REPLAY, *flags.split(), frame="[driver.frame]\nmirrored = [1, 3]\n")
+    iq = np.fromfile(tmp_path / "out.sigmf-data", np.complex64).reshape(-1, 8)
+    iq[:, [1, 3]] = iq[:, [1, 3]].conj()
+    iq.tofile(tmp_path / "out.sigmf-data")
+    driver = load_config(tmp_path / "config.toml").build_driver()
+    *_, slot = driver.slots(Event())
+    estimate = Estimator(driver.layout, compiled=False).estimate(slot.samples)
+    assert estimate.status == "ok"
+    assert np.abs(errors_deg(np.array([[20, -5]]), estimate.paths)).max() < 0.1

@@ -88,3 +88,13 @@ def test_no_transmitter_gives_zeros(content):
     samples, usable = joined({"noise": noise, "zeros": 0 * noise, "tone": noise + tone}[content])
     assert not samples.any()
     assert not usable.any()
+
+
+def test_a_mirrored_burst_reads_as_a_sound_one_does_once_that_is_declared():
+    rng = np.random.default_rng(0)
+    scenes = scenes_for(LAYOUT, 20, 1, rng)
+    captures = list(simulate_bursts(FRAME, scenes, rng, RadioFaults(carrier_offset_hz=9e3)))
+    frame = Frame.of_burst(LAYOUT, FrameSettings(mirrored=True), 2e6)
+    samples, usable = joined([iq.conj() for iq in captures], frame)
+    assert usable.all()
+    np.testing.assert_array_equal(samples, joined(captures)[0])

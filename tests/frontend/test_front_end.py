@@ -235,3 +235,14 @@ def test_other_layouts(chains, pilots, streams, settings):
 def test_a_block_of_the_wrong_shape_is_refused():
     with pytest.raises(InputError, match=r"shape \(100, 8\), expected \(8, samples\)"):
         list(FrontEnd(FRAME).push(np.zeros((100, 8), dtype=np.complex64)))
+
+
+@pytest.mark.parametrize(("mirrored", "chains"), [(True, slice(None)), ((1, 3), [1, 3])])
+def test_mirrored_chains_are_undone_before_their_carrier_offset_is_measured(mirrored, chains):
+    iq, scene = stream(12, carrier_offset_hz=9000)
+    iq[chains] = iq[chains].conj()
+    front_end = FrontEnd(frame_of(full_scale=1e6, mirrored=mirrored))
+    cuts = list(front_end.push(iq))
+    assert len(cuts) >= 10
+    assert worst_stray(cuts, scene) < ALIGNED
+    assert front_end.carrier_offset_hz == pytest.approx(9000, abs=5)

@@ -24,6 +24,7 @@ class BurstFrameOptions(DriverOptions):
     prefix_share: float = FrameSettings.prefix_share
     max_carrier_offset_hz: float = FrameSettings.max_carrier_offset_hz
     full_scale: float | None = Field(None, gt=0)
+    mirrored: bool | tuple[int, ...] = False
 
 
 class ScpiOptions(DriverOptions):
