@@ -78,8 +78,8 @@ REMEDIES: dict[Hint, Remedy] = {
     ),
     "unknown": Remedy(
         "No paths explain the data",
-        "check the codebook, the element order, beam timing, clipping and interference; for "
-        "hardware that is simply rough, raise {}",
+        "check the codebook, the calibration, the element order, beam timing, clipping and "
+        "interference; for hardware that is simply rough, raise {}",
         "max_misfit",
         "--max-misfit",
     ),

@@ -24,7 +24,7 @@ from hdsrt.model.layout import Layout
 STALE_AFTER_S = 24 * 3600
 WHEN_STALE = (
     "Chain phases hold only until the radio is restarted, retuned or recabled; then calibrate "
-    "again, or let the estimator learn them with unknown_phase = chain."
+    "again or, if the codebook allows it, let the estimator learn them with unknown_phase = chain."
 )
 
 
