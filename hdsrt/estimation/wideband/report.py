@@ -79,10 +79,13 @@ def report_band(
             told = theta, covariance, glrt * subcarriers, along, energy, inflation / subcarriers
             paths[k] = new(PathFit, told)
     if free:
-        shares = [noise / paths[k].glrt for k in free]
+        # ``report`` scales each covariance by the noise, or by the array's error where it shows.
+        to_error = bool(explanation.misfit) / (observation.rank - len(paths))
+        scales = [max(noise, to_error * paths[k].residual_along) for k in free]
+        shares = [scale / paths[k].glrt for k, scale in zip(free, scales, strict=True)]
         delays = delays_of_free(fit.remainder.heard[free], band, shares)
-        for k, (delay, variance) in zip(free, delays, strict=True):
-            paths[k] = _with_delay(paths[k], delay, variance / noise)
+        for k, scale, (delay, variance) in zip(free, scales, delays, strict=True):
+            paths[k] = _with_delay(paths[k], delay, variance / scale)
 
     delayed = _Delayed(
         fitter.codebook.panel,
