@@ -15,6 +15,7 @@ from hdsrt.estimation.methods import Options
 from hdsrt.estimation.significance import insignificant
 from hdsrt.estimation.wideband.aliases import on_best_lobes
 from hdsrt.estimation.wideband.echoes import (
+    Echo,
     find_echoes,
     freed,
     is_taper,
@@ -119,6 +120,10 @@ class BandFitter(Fitter):
         found = [self.search.likeness(each, whitening) for each in responses.swapaxes(0, 1)]
         return found[0][0], np.sum([shares for _, shares in found], axis=0)
 
+    def echoes(self, observation: Observation, fit: Fit) -> list[Echo]:
+        noise = fit.residual / (observation.rank * self.snapshots)
+        return find_echoes(fit.paths, self._parameters, self.band.cells, noise)
+
     def has_neighbours(self, fit: Fit) -> bool:
         """Whether any path is near enough to another to be its echo, its taper or its ghost."""
         are_near = self.codebook.panel.are_near
@@ -187,8 +192,7 @@ class BandFitter(Fitter):
     def _pruned(self, observation: Observation, fit: Fit, false_alarm: float, steps: int) -> Fit:
         """Drop what is insignificant, and fold ripple into the paths that it belongs to."""
         while fit.paths:
-            noise = fit.residual / (observation.rank * self.snapshots)
-            echoes = find_echoes(fit.paths, self._parameters, self.band.cells, noise)
+            echoes = self.echoes(observation, fit)
             failing = self._insignificant(observation, fit, false_alarm)
             failing += [path for path in fit.paths if self._is_taper(path.theta, path.glrt, fit)]
             if false_alarm <= FALSE_REPORT:

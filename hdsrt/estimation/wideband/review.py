@@ -90,7 +90,10 @@ class BandReviewer:
         if fitter.snapshots < LEAST_COLUMNS:
             return False
         data = without_offsets(fitter.engine.data(observation), fit.phases).astype(np.complex128)
-        return bool(self._smears.find(observation.whitening, data, fit.paths, explanation.noise))
+        # A smear is a row of directions, so of the paths that share one, only the strongest counts.
+        echoes = {id(echo.path) for echo in fitter.echoes(observation, fit)}
+        paths = [path for path in fit.paths if id(path) not in echoes]
+        return bool(self._smears.find(observation.whitening, data, paths, explanation.noise))
 
     def _is_near(self, observation: Observation, explanation: Explanation) -> bool:
         """Whether one spherical wave does the work of each cluster of paths with one spectrum."""

@@ -17,7 +17,7 @@ from scipy.special import gammainccinv
 from hdsrt.estimation.detection import FALSE_REPORT
 from hdsrt.estimation.engine import Fit, Observation, PathFit
 from hdsrt.estimation.fitting import STEPS, Explanation
-from hdsrt.estimation.wideband.echoes import find_echoes, freed
+from hdsrt.estimation.wideband.echoes import freed
 from hdsrt.estimation.wideband.engine import is_free
 from hdsrt.estimation.wideband.fitting import BandFitter
 from hdsrt.estimation.wideband.search import LOBE_WIDTH
@@ -87,9 +87,8 @@ class Rivals:
     def _starts(self, observation: Observation, fit: Fit) -> Iterator[list[Theta]]:
         """With one more path; with free spectra; and with each path dropped, split or moved."""
         fitter, thetas, left = self._fitter, fit.thetas, fit.remainder.left
-        noise = fit.residual / (observation.rank * fitter.snapshots)
         # Paths of one direction have passed the tests for ripple, and only delays tell them apart.
-        echoes = find_echoes(fit.paths, self._manifold.parameters, fitter.band.cells, noise)
+        echoes = fitter.echoes(observation, fit)
         paired = {id(path) for echo in echoes for path in (echo.path, echo.source)}
         free = freed(fit.paths, [path for path in fit.paths if id(path) not in paired])
 

@@ -6,6 +6,7 @@ import pytest
 from hdsrt import Estimator, Layout, Panel, generate_codebook
 from hdsrt.bench.suites import wideband
 from hdsrt.model.band import even_subcarriers_hz
+from hdsrt.model.codebook import Codebook
 from hdsrt.model.positions import Positions
 from tests.estimation.wideband.scenes import CODEBOOK, PATHS, assert_finds, layout_of
 from tests.support.needs import outside_data
@@ -39,6 +40,15 @@ def test_true_neighbours_in_line_with_boresight_are_no_smear(rng):
         paths = [(40.0, 20.0, 25.0, 0.1e-9), (44.0, 21.5, 22.0, 0.1e-9 + later_s)]
         assert_finds(wide.estimate(observe_band(LAYOUT, paths, rng)), paths)
         assert_finds(narrow.estimate(observe(CODEBOOK, [p[:3] for p in paths], rng)), paths)
+
+
+def test_two_delays_of_one_direction_on_a_rough_array_are_no_smear(rng):
+    errors = 1 + 0.1 * gaussian(rng, CODEBOOK.panel.elements, 1)
+    rough = layout_of(codebook=Codebook(CODEBOOK.panel, CODEBOOK.weights * errors))
+    estimator = Estimator(LAYOUT)
+    for az_deg, el_deg in rng.uniform(-50, 50, (8, 2)):
+        paths = [(az_deg, el_deg, 35.0, 0.1e-9), (az_deg, el_deg, 28.0, 0.14e-9)]
+        assert_finds(estimator.estimate(observe_band(rough, paths, rng)), paths)
 
 
 @pytest.mark.parametrize(
