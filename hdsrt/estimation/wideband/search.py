@@ -30,6 +30,8 @@ _TYPICAL_SPREAD = 0.3
 _WEIGHED_SUB_BANDS = 3
 # A direction that the codebook hears this much more weakly than its best is not searched.
 _DEAF = 1e-4
+# From this many rows, no sidelobe and no noise explains this share of a vector.
+_MANY_ROWS, _PLAIN_SHARE = 64, 0.4
 # Cells that are this many resolutions from a lobe's peak, or nearer, belong to that lobe.
 LOBE_WIDTH = 0.9
 
@@ -81,12 +83,14 @@ class BandSearch:
         """The best path near a delay, the energy that it explains, and all energy at that delay."""
         turned = phasors(delay * self._band.turns_per_cell, np.complex64)
         sums = left @ (turned[:, None] * self._members)
+        subcarriers, at_delay = len(turned), _energy(sums.sum(axis=1))
+        if plain := self._plain_in_middle(sums, whitening):
+            direction, share = plain
+            return [*direction, delay], share * at_delay / subcarriers, at_delay / subcarriers
         power = self._power(sums, whitening)
         offset, cell = divmod(int(power.argmax()), power.shape[1])
         theta = [*self._beams.points[cell].tolist(), delay + self._offsets.item(offset)]
-        at_delay = sums.sum(axis=1)
-        subcarriers = len(turned)
-        return theta, power.item(offset, cell) / subcarriers, _energy(at_delay) / subcarriers
+        return theta, power.item(offset, cell) / subcarriers, at_delay / subcarriers
 
     def lobes(
         self, left: Complexes, whitening: Whitening, spectrum: Complexes
@@ -126,6 +130,21 @@ class BandSearch:
                 break
         theta: list[float] = self._beams.points[power.argmax()].tolist()
         return theta
+
+    def _plain_in_middle(
+        self, sums: Complexes, whitening: Whitening
+    ) -> tuple[list[float], float] | None:
+        """A direction that one sub-band shows beyond doubt, and its share of that one's sum."""
+        middle = sums.shape[1] // 2
+        if not middle or whitening.rank < _MANY_ROWS:
+            return None
+        own = sums[:, middle]
+        matches = self._beams.match(
+            _unwhitened(own[None], whitening)[None], slice(middle, middle + 1)
+        )
+        power = np.abs(matches[0, 0]) ** 2 * self._weight_of(whitening)
+        share = power.item(cell := int(power.argmax())) / (_energy(own) or math.inf)
+        return (self._beams.points[cell].tolist(), share) if share > _PLAIN_SHARE else None
 
     def _power(self, sums: Complexes, whitening: Whitening) -> Reals:
         """Sub-bands' sums, (rows, sub-bands), matched at each offset of delay and in each cell."""
