@@ -12,12 +12,15 @@ import numpy as np
 
 from hdsrt.estimation.engine import Engine, Fit, Observation, PathFit
 from hdsrt.estimation.grid import Grid
+from hdsrt.model.arrays import Reals
 from hdsrt.model.manifold import Manifold, Theta
 
 # A direction is in a main lobe if the codebook hears it with this share of its best gain.
 _MAIN_LOBE = 0.5
 # Noise alone puts more than this many deviations along a path in about one slot of fifty.
 _CLEAN_SIGMAS = 2.0
+# On a wrong lobe a path leaves at least this share of its signal over, which noise can hide.
+_LEAST_UNLIKE = 0.15
 # A path with this many times the noise's largest eigenvalue in the searching rows alone would
 # leave enough of a residual on a wrong lobe to be searched for.
 _FOUND_ANYWAY = 3.0
@@ -25,11 +28,13 @@ _FOUND_ANYWAY = 3.0
 _MARGIN = 7.0
 # Directions this many beam widths apart are different lobes.
 _OTHER_LOBE = 0.6
+# Between the grid's points, a lobe can show as little as this share of its height.
+_SAMPLED = 0.5
 _RIVALS, _SHORTLIST, _MOST_MOVES, _STEPS = 8, 96, 8, 8
 
 
 class LobeTest:
-    """A likelihood ratio test of a path against the directions whose response is most like it."""
+    """A likelihood ratio test of a path against other lobes that might explain its signal."""
 
     def __init__(self, manifold: Manifold, grid: Grid, engine: Engine, snapshots: int) -> None:
         self._grid, self._engine, self._snapshots = grid, engine, snapshots
@@ -44,50 +49,58 @@ class LobeTest:
         moves = 0
         while True:
             noise = fit.residual / ((observation.rank - len(fit.paths)) * self._snapshots)
-            doubtful = (path for path in fit.paths if self._is_doubtful(observation, path, noise))
-            path = next((path for path in doubtful if self._is_apart(path.theta, passed)), None)
-            if path is None:
+            for index, path in enumerate(fit.paths):
+                margin = self._margin(observation, path, noise)
+                if margin is not None and self._is_apart(path.theta, passed):
+                    others = fit.thetas[:index] + fit.thetas[index + 1 :]
+                    break
+            else:
                 return fit
-            others = [other.theta for other in fit.paths if other is not path]
-            rivals = self._rivals(observation, path.theta, others, fit)
+            rivals = self._rivals(observation, fit, index, others, path.glrt - margin)
             rival = min(rivals, key=lambda rival: rival.residual, default=None)
-            if rival is None or rival.residual > fit.residual + _MARGIN * noise:
+            if rival is None or rival.residual > fit.residual + margin:
                 passed.append(path.theta)
             elif rival.residual < fit.residual and moves < _MOST_MOVES:
                 fit, moves = rival, moves + 1
             else:
                 fit = self._engine.refine(observation, others, _STEPS, fit.phases)
 
-    def _is_doubtful(self, observation: Observation, path: PathFit, noise: float) -> bool:
+    def _margin(self, observation: Observation, path: PathFit, noise: float) -> float | None:
+        """The energy by which a path must beat its rivals; None if it needs no test."""
         weight: float = self._grid.weight.item(self._grid.cell(path.theta))
         # A path that is really elsewhere leaves some of its signal in the residual.
         rank = observation.rank
-        is_clean = path.residual_along < noise * (rank + _CLEAN_SIGMAS * math.sqrt(rank))
+        scatter = _CLEAN_SIGMAS * math.sqrt(rank) * noise
+        is_clean = path.residual_along < noise * rank + scatter
         if is_clean and 0 < weight * _MAIN_LOBE < self._best_weight:
-            return False
+            would_show = _LEAST_UNLIKE * (path.glrt - self._snapshots * noise) > 2 * scatter
+            # The beams were aimed here for a reason, so it is the rival that must win clearly.
+            return None if would_show else -_MARGIN * noise
         edge = (math.sqrt(rank) + math.sqrt(self._snapshots)) ** 2 * noise
-        return path.glrt * weight / self._typical_weight < _FOUND_ANYWAY * edge
+        is_faint = path.glrt * weight / self._typical_weight < _FOUND_ANYWAY * edge
+        return _MARGIN * noise if is_faint else None
 
     def _rivals(
-        self, observation: Observation, theta: Theta, others: list[Theta], fit: Fit
+        self, observation: Observation, fit: Fit, index: int, others: list[Theta], least: float
     ) -> Iterator[Fit]:
-        """Fits with the path at ``theta`` moved to other lobes, unless it slides back."""
-        for start in islice(self._lookalikes(observation, theta), _RIVALS):
-            rival = self._engine.refine(observation, [*others, start], _STEPS, fit.phases)
+        """Fits with one path moved to lobes that may explain ``least``, unless it slides back."""
+        engine, theta = self._engine, fit.paths[index].theta
+        signal = engine.signals(fit)[index]
+        without = engine.residual(engine.refine(observation, others, 0, fit.phases))
+        heard = without @ (signal.conj() / np.linalg.norm(signal))
+        explained = engine.spectrum(observation, heard[None]) * np.vdot(heard, heard).real
+        for start in islice(self._peaks(explained, _SAMPLED * least, theta), _RIVALS):
+            rival = engine.refine(observation, [*others, start], _STEPS, fit.phases)
             if self._is_apart(rival.paths[-1].theta, [theta]):
                 yield rival
 
-    def _lookalikes(self, observation: Observation, theta: Theta) -> Iterator[Theta]:
-        """The peaks of the ambiguity function about ``theta``, highest first."""
-        grid = self._grid
-        response = grid.response[:, grid.cell(theta)] * grid.row_norm
-        likeness = self._engine.spectrum(observation, observation.whitening.apply(response)[None])
-        count = min(_SHORTLIST, likeness.size)
-        cells = np.argpartition(likeness.ravel(), -count)[-count:]
+    def _peaks(self, spectrum: Reals, least: float, theta: Theta) -> Iterator[Theta]:
+        """The lobes above ``least`` other than theta's own, highest first."""
+        cells = np.flatnonzero(spectrum > least)
         higher = [theta]
-        for cell in cells[np.argsort(-likeness.take(cells))].tolist():
-            if self._is_apart(grid.theta(cell), higher):
-                higher.append(grid.theta(cell))
+        for cell in cells[np.argsort(-spectrum.take(cells))[:_SHORTLIST]].tolist():
+            if self._is_apart(self._grid.theta(cell), higher):
+                higher.append(self._grid.theta(cell))
                 yield higher[-1]
 
     def _is_apart(self, theta: Theta, others: list[Theta]) -> bool:

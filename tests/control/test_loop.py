@@ -98,6 +98,18 @@ def test_a_weak_path_in_a_sidelobe_is_not_put_beside_the_aim(estimator, az_deg):
         assert all(abs(path.az_deg - az_deg) < 1 for path in paths)
 
 
+def test_a_path_too_faint_to_leave_a_residual_is_not_kept_in_the_main_lobe(estimator):
+    codebook = aimed_at((0, 0), codebook=REFERENCE.codebook).codebook(REFERENCE.codebook)
+    aimed, rng, found_deg = estimator.with_codebook(codebook), np.random.default_rng(0), []
+    for _ in range(30):
+        aimed.reset()
+        aimed.estimate(observe(codebook, [(0, 0, 10)], rng))
+        paths = aimed.estimate(observe(codebook, [(6, 2, -22)], rng)).paths
+        found_deg += [path.az_deg for path in paths]
+    assert len(found_deg) > 10
+    assert found_deg == pytest.approx([6] * len(found_deg), abs=1.5)
+
+
 def test_a_driver_that_takes_nothing_costs_few_designs():
     loop, _ = small_loop()
     proposals = 0
