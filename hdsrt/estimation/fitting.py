@@ -35,9 +35,10 @@ from hdsrt.estimation.engine import (
 from hdsrt.estimation.grid import Grid, PanelGrid, build_grid
 from hdsrt.estimation.lobes import LobeTest
 from hdsrt.estimation.methods import Options
+from hdsrt.estimation.observer import Observer
 from hdsrt.estimation.reference import ReferenceEngine
 from hdsrt.estimation.significance import insignificant
-from hdsrt.model.arrays import Bools, Complexes, Reals
+from hdsrt.model.arrays import Complexes, Reals
 from hdsrt.model.codebook import Codebook
 from hdsrt.model.manifold import Describer, Theta
 from hdsrt.model.shift_pair import ShiftPair, find_shift_pair
@@ -60,8 +61,6 @@ ALWAYS_TRIED = 0.4
 _SAME_RESIDUAL = 0.01
 # In a full model a new path takes the weakest one's place, so it must be this much stronger.
 DISPLACES = 2
-# A row whose peak is below this share of the slot's would vanish in single precision.
-_SILENT_ROW = 1e-10
 # Gauss-Newton needs two or three steps from a good start, and this many for a close pair.
 STEPS = 30
 # From this many snapshots, a residual's eigenvalues tell a misfit from noise.
@@ -139,19 +138,13 @@ class Fitter:
                 f"the codebook has {rank} independent rows (pilots times chains), too few for "
                 f"{max(self._wanted, 1)} path(s): it needs more rows than paths"
             )
-        # Directions are unique only while paths take up no more than half of the rows.
-        self._most_paths = [
-            min(self._most, max(rows // 2, self._wanted), rows - 1)
-            for rows in range(codebook.rows + 1)
-        ]
         self.engine = self._build_engine(
             max(self._most + SPARE_PATHS, DEEP_SEARCH), options.compiled
         )
         self._edges = lru_cache(maxsize=None)(partial(_Edges.of, self.space, snapshots))
         self.is_aimed = bool(self.space.aimed_elements)
         self._lobes = self._build_lobe_test() if self.is_aimed else None
-        # A dead chain or a lossy link repeats the same few patterns of missing rows.
-        self._whitening_of = lru_cache(maxsize=64)(partial(_whiten_rows, codebook))
+        self.observe = Observer(codebook, self.whole, self.engine, self._most, self._wanted).observe
 
     @cached_property
     def grid(self) -> Grid:
@@ -179,14 +172,6 @@ class Fitter:
     @cached_property
     def _combiner(self) -> Complexes:
         return self.codebook.combiner.astype(np.complex64)
-
-    def observe(self, samples: Complexes, present: Bools | None) -> Observation | None:
-        """A slot as the other methods take it; None if too few of its rows hold anything."""
-        observation = self._observation(samples, present)
-        if not self.engine.accepts(observation):
-            present = np.ones(samples.shape[:2], dtype=bool) if present is None else present
-            observation = self._observation(*_in_range(samples, present))
-        return observation if observation.rank > 1 else None
 
     def esprit(self, observation: Observation) -> list[Theta]:
         """Starting directions from the shift pair; none where there is no pair."""
@@ -422,26 +407,3 @@ class Fitter:
         misfit = unexplained / (unexplained + explained) if unexplained else 0.0
         is_poor = doubtful or misfit > self._max_misfit
         return Explanation(fit, noise, misfit, is_poor, searched, aimed=aimed)
-
-    def _observation(self, samples: Complexes, present: Bools | None) -> Observation:
-        whole = self.whole
-        whitening = whole if present is None else self._whitening_of(present.tobytes())
-        rank = whitening.rank
-        most = self._most_paths[rank]
-        return new(Observation, (samples, whitening, rank, rank < whole.rank, most, False))
-
-
-def _whiten_rows(codebook: Codebook, present: bytes) -> Whitening:
-    rows = np.frombuffer(present, dtype=bool).reshape(codebook.pilots, codebook.chains)
-    return Whitening.of(codebook, rows)
-
-
-def _in_range(samples: Complexes, present: Bools) -> tuple[Complexes, Bools]:
-    """Scale a slot to a peak of one, and count rows that are silent beside that as missing."""
-    broken = present & ~np.isfinite(samples).all(axis=2)
-    if broken.any():
-        pilot, chain = np.argwhere(broken)[0]
-        raise InputError(f"samples of pilot {pilot}, chain {chain} contain NaN or infinity")
-    wide = np.where(present[:, :, None], samples, 0).astype(np.complex128)
-    peaks = np.abs(wide).max(axis=2)
-    return (wide / (peaks.max() or 1.0)).astype(np.complex64), peaks > _SILENT_ROW * peaks.max()

@@ -140,18 +140,17 @@ class _Explainer:
 
         has_esprit = self._uses_esprit and fitter.pair is not None
         find_start = fitter.esprit if has_esprit else fitter.beamformer_peaks
-        if start := seeds:
+        start = seeds or find_start(observation)
+        if seeds:
             explanation = fitter.follow(observation, seeds, find_start)
         else:
-            explanation = fitter.explain(observation, start := find_start(observation))
+            explanation = fitter.explain(observation, start)
         if explanation.is_poor and start:  # A wrong start can end in a local minimum.
             afresh = fitter.explain(observation, [])
             explanation = afresh if afresh.misfit < explanation.misfit else explanation
-        return (
-            explanation._replace(searched=True)
-            if start and not (seeds or has_esprit)
-            else explanation
-        )
+        if start and not (seeds or has_esprit):
+            return explanation._replace(searched=True)
+        return explanation
 
 
 def _check_phases(codebook: Codebook, unknown: UnknownPhase) -> None:

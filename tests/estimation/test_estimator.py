@@ -5,6 +5,7 @@ import pytest
 
 import hdsrt
 from hdsrt import Codebook, Estimator, FieldOfView, InputError, Layout, Panel, generate_codebook
+from hdsrt.estimation.reference import ReferenceEngine
 from hdsrt.estimation.scoring import angles_of
 from hdsrt.model.pilots import orthogonal_pilots
 from tests.support import truth
@@ -232,3 +233,15 @@ def test_seeds_rest_while_the_scene_changes_and_return_when_it_stays():
     scenes = [PATHS, PATHS, other, PATHS, other, other, other]
     routes = [estimator.estimate(truth.observe(BOOK, paths, rng)).route for paths in scenes]
     assert routes == ["closed_form", "seeded", "search", *["closed_form"] * 3, "seeded"]
+
+
+def test_after_a_jump_stale_seeds_are_dropped_together_and_not_one_by_one(monkeypatch):
+    estimator, rng = Estimator(Layout(BOOK), track=True, compiled=False), np.random.default_rng(0)
+    refine, fits = ReferenceEngine.refine, []
+    monkeypatch.setattr(ReferenceEngine, "refine", lambda *each: fits.append(1) or refine(*each))
+    other = [(-az_deg, -el_deg, snr_db) for az_deg, el_deg, snr_db in PATHS]
+    for paths in (PATHS, PATHS, other):
+        fits.clear()
+        estimate = estimator.estimate(truth.observe(BOOK, paths, rng))
+    assert_finds(estimate, other)
+    assert len(fits) == 2  # One from the seeds, and one from ESPRIT.
