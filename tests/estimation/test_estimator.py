@@ -237,11 +237,16 @@ def test_seeds_rest_while_the_scene_changes_and_return_when_it_stays():
 
 def test_after_a_jump_stale_seeds_are_dropped_together_and_not_one_by_one(monkeypatch):
     estimator, rng = Estimator(Layout(BOOK), track=True, compiled=False), np.random.default_rng(0)
-    refine, fits = ReferenceEngine.refine, []
-    monkeypatch.setattr(ReferenceEngine, "refine", lambda *each: fits.append(1) or refine(*each))
+    refine, sizes = ReferenceEngine.refine, []
+
+    def counted(engine, observation, start, *rest):
+        sizes.append(len(start))
+        return refine(engine, observation, start, *rest)
+
+    monkeypatch.setattr(ReferenceEngine, "refine", counted)
     other = [(-az_deg, -el_deg, snr_db) for az_deg, el_deg, snr_db in PATHS]
     for paths in (PATHS, PATHS, other):
-        fits.clear()
+        sizes.clear()
         estimate = estimator.estimate(truth.observe(BOOK, paths, rng))
     assert_finds(estimate, other)
-    assert len(fits) == 2  # One from the seeds, and one from ESPRIT.
+    assert [size for size in sizes if size > 1] == [3, 3]  # From the seeds, then from ESPRIT.
