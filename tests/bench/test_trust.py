@@ -75,3 +75,12 @@ def test_eight_sources_in_one_symbol_of_32_rows_are_mostly_found():
     counts = counted(layout, trust.KINDS["sound_crowd"]._replace(slots=30))
     assert counts["wrong_and_ok"] == 0
     assert counts["all_found"] >= 21
+
+
+def test_one_symbol_with_a_mirrored_chain_names_it():
+    layout, rng = Layout(generate_codebook(chains=2, pilots=16), 1), np.random.default_rng(0)
+    slots = draws.sound(layout, draws.random_scenes(layout, 20, (2, 2), (20, 30), rng), rng)
+    slots[:, :, 1] = slots[:, :, 1].conj()
+    named = Counter((e.hint, e.hint_chains) for e in map(Estimator(layout).estimate, slots))
+    assert named["mirrored", (1,)] >= 16
+    assert named["mirrored", (0,)] == 0

@@ -30,13 +30,16 @@ class MirrorFault:
         return False  # Conjugated samples that fit well are a sound scene from other directions.
 
     def retry(self, observation: Observation, explanation: Explanation) -> Rival | None:
-        samples = observation.samples
-        for is_mirrored in _suspects(observation):
+        samples, suspects = observation.samples, list(_suspects(observation))
+        pilots, chains, snapshots = samples.shape
+        if snapshots == 1 and min(pilots, chains) > 1 and not explanation.fit.paths:
+            suspects += list(np.eye(chains, dtype=bool))  # One symbol shows no split.
+        for is_mirrored in suspects:
             undone = np.where(is_mirrored[:, None], samples.conj(), samples)
             found = self.explain(observation._replace(samples=undone))
             if not found.is_poor and self._is_more_than_noise(observation, found):
-                chains = () if is_mirrored.all() else tuple(np.flatnonzero(is_mirrored).tolist())
-                return Rival(found, 1, self.fitter.codebook.panel, chains)
+                some = () if is_mirrored.all() else tuple(np.flatnonzero(is_mirrored).tolist())
+                return Rival(found, 1, self.fitter.codebook.panel, some)
         return None
 
     def _is_more_than_noise(self, observation: Observation, explanation: Explanation) -> bool:
