@@ -25,7 +25,7 @@ from hdsrt.estimation.engine import (
 )
 from hdsrt.estimation.wideband.delays import periodogram, profile_points, strongest_delays
 from hdsrt.estimation.wideband.likelihood import Linearised, linearise
-from hdsrt.estimation.wideband.pilots import step_offsets, without_offsets
+from hdsrt.estimation.wideband.pilots import has_few_chains, step_offsets, without_offsets
 from hdsrt.model.arrays import Bools, Complexes, Reals
 from hdsrt.model.band import Band
 from hdsrt.model.codebook import Codebook
@@ -107,6 +107,7 @@ class BandEngine:
 
         theta = np.array(start, dtype=np.float64)
         lowest, move, earlier = math.inf, np.zeros(theta.shape), phases
+        is_coupled = phases is not None and has_few_chains(observation)
         for remaining in range(steps, -1, -1):
             data = raw if phases is None else self._without_offsets(raw, phases)
             model = self._linearise(data, observation.whitening, theta)
@@ -127,6 +128,8 @@ class BandEngine:
             if phases is not None:
                 phases, more = self._step_offsets(phases, data, model.left)
                 promised += more
+            if is_coupled and promised > LEFT_UNDONE * noise:
+                continue  # Paths and offsets each step with the other held still, and fall short.
             if self._is_last_step(theta, statistics, residual, noise, promised):
                 break
 
@@ -158,6 +161,14 @@ class BandEngine:
         by_node = response @ self.data(observation).reshape(shape)
         beamformed: Complexes = (by_node * self._squint.basis.astype(by_node.dtype)).sum(axis=1)
         return beamformed
+
+    def mid_band_columns(self, observation: Observation, theta: Theta) -> Complexes:
+        """One path's response and then its slopes, (1 + parameters, pilots, chains)."""
+        nodes, live = (
+            self._columns(observation.whitening, np.array([theta])),
+            observation.whitening.live,
+        )
+        return nodes[len(nodes) // 2, :, : live.size].reshape(-1, *live.shape)
 
     def _retime(
         self, theta: Reals, model: Linearised, statistics: list[list[float]], noise: float

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -15,7 +16,12 @@ from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.results import Estimate, Hint, Route
 from hdsrt.estimation.wideband.fitting import BandFitter
-from hdsrt.estimation.wideband.pilots import acquire_offsets, retime_offsets, without_offsets
+from hdsrt.estimation.wideband.pilots import (
+    acquire_offsets,
+    has_few_chains,
+    retime_offsets,
+    without_offsets,
+)
 from hdsrt.estimation.wideband.report import report_band
 from hdsrt.estimation.wideband.review import BandReviewer
 from hdsrt.estimation.wideband.rivals import FEW_ROWS, Rivals
@@ -34,6 +40,8 @@ _DEEP_SEARCH_EVERY = 32
 _PILOT_SCATTER = 3.0
 # A path with more than this share of a slot is its strongest.
 _MOST_OF_SLOT = 0.5
+# With few chains, so many lobes are each refined by so many steps before the pilots are aligned.
+_LOBES, _LOBE_STEPS = 16, 6
 
 
 class WidebandMethod:
@@ -148,8 +156,7 @@ class _Explainer:
             nothing = engine.refine(observation, [], 0, None)
             if fitter.is_noise(observation.rank, engine.principal(nothing, 1)):
                 return None
-            data, whitening, delay = engine.data(observation), observation.whitening, math.nan
-            direction = fitter.search.best_for_any_pilots(data, whitening, self._sure(observation))
+            direction, delay = self._strongest(observation), math.nan
         heard = engine.by_pilot(observation, direction)
         offsets, later = acquire_offsets(heard, fitter.band, delay)
         # A free path tells nothing of when the others come, so their delays stay as they were.
@@ -167,6 +174,21 @@ class _Explainer:
         by_chance += math.log(fitter.specular_space.tries / FALSE_REPORT)
         is_real = strongest.glrt > max(by_chance * explanation.noise, strongest.residual_along)
         return explanation if is_real else None
+
+    def _strongest(self, observation: Observation) -> Theta:
+        """The strongest path's direction. With few chains, sidelobes are nearly as high as it."""
+        fitter, engine = self._fitter, self._fitter.engine
+        data, sure = engine.data(observation), self._sure(observation)
+        lobes = fitter.search.lobes_for_any_pilots(data, observation.whitening, sure)
+        if not has_few_chains(observation):
+            return next(lobes)
+
+        def fitted(direction: Theta) -> Fit:
+            heard = engine.by_pilot(observation, direction)
+            offsets = acquire_offsets(heard, fitter.band, math.nan)[0]
+            return engine.refine(observation, [[*direction, math.nan]], _LOBE_STEPS, offsets)
+
+        return min(map(fitted, islice(lobes, _LOBES)), key=lambda fit: fit.residual).thetas[0][:-1]
 
     def _retimed(self, observation: Observation, explanation: Explanation) -> Explanation:
         """Fit again if a pilot proves to have been aligned on the wrong path."""

@@ -10,13 +10,20 @@ import math
 
 import numpy as np
 
-from hdsrt.estimation.engine import Phases
+from hdsrt.estimation.engine import RIDGE, Observation, Phases
 from hdsrt.estimation.wideband.delays import strongest_delays
 from hdsrt.model.arrays import Complexes, Reals, phasors
 from hdsrt.model.band import Band
 
 # Gauss-Newton brings back a timing that is fewer than this many cells off.
 _SLIPPED = 0.5
+# From this many chains, the pilots' phases add no more than about 5% to a direction's deviation.
+_MANY_CHAINS = 4
+
+
+def has_few_chains(observation: Observation) -> bool:
+    """Whether the pilots' offsets can do much of what a move of a path does."""
+    return observation.samples.shape[1] < _MANY_CHAINS
 
 
 def acquire_offsets(beamformed: Complexes, band: Band, delay: float) -> tuple[Phases, float]:
@@ -84,6 +91,25 @@ def step_offsets(
     step_rad = (common / weight)[:, None] + later[:, None] * slope
     step_rad += math.tau * np.average(later, weights=heard) * turns
     return Phases(offsets.rows_rad + step_rad, heard), promised
+
+
+def variance_of_phases(columns: Complexes) -> Reals:
+    """What unknown phases add to a lone path's covariance, at unit energy and unit noise.
+
+    ``columns`` are its response and then its slopes, (1 + parameters, pilots, chains). Of a slope,
+    the path's amplitude hides the part along the whole response, and each pilot's phase the part
+    that turns that pilot's response.
+    """
+    response, slopes = columns[0].astype(complex), columns[1:].astype(complex)
+    along, weights = np.vecdot(response, slopes), np.vecdot(response, response).real
+    flat, gain, turn = slopes.reshape(len(slopes), -1), along.real.sum(axis=1), along.imag
+    shown = (flat.conj() @ flat.T).real
+    shown += np.diag(np.where(shown.diagonal() > 0, RIDGE * shown.diagonal(), 1.0))
+    shown -= np.outer(gain, gain) / weights.sum()
+    known = shown - np.outer(turn.sum(axis=1), turn.sum(axis=1)) / weights.sum()
+    unknown = shown - (turn / np.where(weights > 0, weights, math.inf)) @ turn.T
+    added: Reals = (np.linalg.inv(unknown) - np.linalg.inv(known)) / 2
+    return added
 
 
 def timing_variance(offsets: Phases | None, turns: Reals) -> float:

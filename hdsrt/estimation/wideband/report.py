@@ -6,6 +6,8 @@ from functools import cache
 from operator import itemgetter
 from typing import NamedTuple
 
+import numpy as np
+
 from hdsrt.estimation.engine import Fit, Observation, PathFit, new
 from hdsrt.estimation.fitting import Explanation
 from hdsrt.estimation.methods import Options
@@ -15,7 +17,8 @@ from hdsrt.estimation.wideband.aliases import view_around
 from hdsrt.estimation.wideband.delays import delays_of_free, with_sidelobes
 from hdsrt.estimation.wideband.engine import is_free
 from hdsrt.estimation.wideband.fitting import BandFitter
-from hdsrt.estimation.wideband.pilots import timing_variance
+from hdsrt.estimation.wideband.pilots import has_few_chains, timing_variance, variance_of_phases
+from hdsrt.model.arrays import Complexes
 from hdsrt.model.band import Band
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.geometry import Panel
@@ -78,6 +81,11 @@ def report_band(
         else:
             told = theta, covariance, glrt * subcarriers, along, energy, inflation / subcarriers
             paths[k] = new(PathFit, told)
+    if paths and fit.phases is not None and has_few_chains(observation):
+        k = max(range(len(paths)), key=lambda k: paths[k].energy)  # The pilots are aligned on it.
+        paths[k] = _with_phases(
+            paths[k], fitter.engine.mid_band_columns(observation, paths[k].theta)
+        )
     if free:
         # ``report`` scales each covariance by the noise, or by the array's error where it shows.
         to_error = bool(explanation.misfit) / (observation.rank - len(paths))
@@ -96,6 +104,13 @@ def report_band(
     )
     explanation = new(Explanation, (new(Fit, (paths, *fit[1:])), noise, *explanation[2:]))
     return report(explanation, route, observation, delayed, options)
+
+
+def _with_phases(path: PathFit, columns: Complexes) -> PathFit:
+    """The fit's covariance holds the pilots' offsets still, and this one does not."""
+    covariance = np.reshape(path.covariance, (len(path.theta), -1))
+    covariance[:-1, :-1] += variance_of_phases(columns) / path.energy
+    return path._replace(covariance=covariance.ravel().tolist())
 
 
 def _with_delay(path: PathFit, delay: float, variance: float) -> PathFit:

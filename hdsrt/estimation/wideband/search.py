@@ -97,20 +97,17 @@ class BandSearch:
     ) -> Iterator[list[float]]:
         """The directions in which a path of this spectrum would explain most, best first."""
         sums = left @ (spectrum.conj()[:, None] * self._members)
-        power, points = self._power(sums, whitening).max(axis=0), self._beams.points
-        while True:
-            yield (best := points[power.argmax()]).tolist()
-            power *= self._manifold.resolutions_apart(points, best) > LOBE_WIDTH
+        return self._lobes_of(self._power(sums, whitening).max(axis=0))
 
     def likeness(self, response: Complexes, whitening: Whitening) -> tuple[Reals, Reals]:
         """The cells' points, and the share of one path's whitened response that each explains."""
         power = self._power(response @ self._members, whitening).max(axis=0)
         return self._beams.points, power / (response.shape[1] * _energy(response))
 
-    def best_for_any_pilots(
+    def lobes_for_any_pilots(
         self, data: Complexes, whitening: Whitening, enough: float
-    ) -> list[float]:
-        """The strongest path's direction, whatever each pilot's phase and timing.
+    ) -> Iterator[list[float]]:
+        """Directions for the strongest path, best first, whatever each pilot's phase and timing.
 
         Each pilot and sub-band gives its own principal vector, and their matches add by modulus.
         Sub-bands are added only until a direction explains the share ``enough`` of those vectors.
@@ -128,8 +125,13 @@ class BandSearch:
             power = heights**2 * self._weight_of(whitening)
             if power.max() > enough * lengths**2:
                 break
-        theta: list[float] = self._beams.points[power.argmax()].tolist()
-        return theta
+        return self._lobes_of(power)
+
+    def _lobes_of(self, power: Reals) -> Iterator[list[float]]:
+        points = self._beams.points
+        while True:
+            yield (best := points[power.argmax()]).tolist()
+            power = power * (self._manifold.resolutions_apart(points, best) > LOBE_WIDTH)
 
     def _plain_in_middle(
         self, sums: Complexes, whitening: Whitening

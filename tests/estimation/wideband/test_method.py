@@ -139,6 +139,18 @@ def test_each_pilot_may_have_its_own_phase_and_timing(estimator, rng):
     assert (undeclared.status, undeclared.hint) == ("poor_fit", "pilot_phase")
 
 
+def test_two_chains_find_their_lobe_and_allow_for_the_pilots_phases(rng):
+    layout = layout_of(ACROSS[::4] * 15e9, generate_codebook(Panel(8, 4), chains=2, pilots=12))
+    aligning, ratios = Estimator(layout, unknown_phase="pilot"), []
+    for true_deg in rng.uniform(-50, 50, (60, 2)):
+        samples = observe_band(layout, [(*true_deg, 20.0, 0.3e-9)], rng)
+        estimate = aligning.estimate(samples * np.exp(2j * np.pi * rng.random((12, 1, 1))))
+        assert_finds(estimate, [(*true_deg, 0, 0)])
+        (path,) = estimate.paths
+        ratios.append((true_deg - (path.az_deg, path.el_deg)) / (path.az_std_deg, path.el_std_deg))
+    assert np.sqrt(np.mean(np.square(ratios))) == pytest.approx(1, abs=0.2)
+
+
 @pytest.mark.parametrize("unknown_phase", [None, "pilot"])
 def test_noise_gives_no_path(unknown_phase, rng):
     quiet = Estimator(LAYOUT, unknown_phase=unknown_phase)
