@@ -6,7 +6,7 @@ import numpy as np
 
 from hdsrt.estimation.engine import Phases, new
 from hdsrt.estimation.kernels.jit import bind, kernel
-from hdsrt.estimation.kernels.lanes import WIDTH, load, product, store, zeros
+from hdsrt.estimation.kernels.lanes import WIDTH, load, product, store, total, zeros
 from hdsrt.estimation.kernels.phasor import phasor
 from hdsrt.estimation.kernels.workspace import aligned
 from hdsrt.model.arrays import Complexes, Reals
@@ -19,7 +19,7 @@ class PilotOffsets:
         self._out, self._turns = aligned(shape), np.array(turns)
         self._scratch, reals = aligned((2, shape[1])), np.zeros((2, 2))
         self._take_off = bind(take_off, self._out, reals, self._scratch, self._out)
-        self._step = bind(step, self._out, self._out, reals[0], self._turns, self._scratch, reals)
+        self._step = bind(step, self._out, self._out, self._turns, self._scratch, reals)
 
     def without(self, data: Complexes, offsets: Phases) -> Complexes:
         """The result holds until the next call."""
@@ -28,7 +28,7 @@ class PilotOffsets:
 
     def stepped(self, offsets: Phases, data: Complexes, left: Complexes) -> tuple[Phases, float]:
         rows_rad, heard = self._checked(offsets).copy(), offsets.groups
-        promised = self._step(data, left, heard, self._turns, self._scratch, rows_rad)
+        promised = self._step(data, left, self._turns, self._scratch, rows_rad)
         return new(Phases, (rows_rad, heard)), promised
 
     def _checked(self, offsets: Phases) -> Reals:
@@ -51,20 +51,21 @@ def take_off(data: Complexes, rows_rad: Reals, scratch: Complexes, out: Complexe
 def step(
     data: Complexes,
     left: Complexes,
-    heard: Reals,
     turns: Reals,
     scratch: Complexes,
     rows_rad: Reals,
 ) -> float:
     """Move ``rows_rad``; returns the decrease that this promises."""
-    chains, promised, summed_tilt = len(data) // len(rows_rad), 0.0, 0.0
+    chains, promised, pulls, spreads = len(data) // len(rows_rad), 0.0, 0.0, 0.0
     for t in range(len(rows_rad)):
+        along = zeros()
         for k in range(0, data.shape[1], WIDTH):
             powers, acrosses = zeros(), zeros()
             for m in range(t * chains, (t + 1) * chains):
                 rest = load(left, m, k)
                 model = load(data, m, k) - rest
                 powers, acrosses = powers + model * model, acrosses + (1j * model) * rest
+                along = along + model * rest
             store(scratch, 0, k, powers)
             store(scratch, 1, k, acrosses)
         weight = moment = spread = common = pull = 0.0
@@ -79,15 +80,16 @@ def step(
         centre, phase = (moment / weight, common / weight) if weight > 0 else (0.0, 0.0)
         spread, pull = spread - centre * moment, pull - centre * common
         tilt = pull / spread if spread > 0 else 0.0
+        matched = math.hypot(weight + total(along), common)
+        if matched > weight:
+            phase, tilt = phase * weight / matched, tilt * weight / matched
         promised += phase * common + tilt * pull
-        summed_tilt += tilt * heard[t]
+        pulls, spreads = pulls + tilt * spread, spreads + spread
         for k in range(len(turns)):
             rows_rad[t, k] += phase + tilt * (turns[k] - centre)
 
-    pilots = 0.0
-    for each in heard:
-        pilots += each
+    shared = pulls / spreads if spreads > 0 else 0.0
     for t in range(len(rows_rad)):
         for k in range(len(turns)):
-            rows_rad[t, k] -= summed_tilt / pilots * turns[k]
+            rows_rad[t, k] -= shared * turns[k]
     return promised

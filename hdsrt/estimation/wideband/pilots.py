@@ -3,7 +3,7 @@
 Subcarrier k of pilot t is turned by ``phase_t - 2 pi turns_k timing_t``, with the timing in delay
 cells. Here that is ``Phases.rows_rad``, (pilots, subcarriers), and ``Phases.groups``, (pilots,),
 has a one for each pilot that is heard. Whitening mixes only one pilot's chains, so it commutes
-with these turns. Timings are kept at a mean of zero, which makes a delay its mean over the pilots.
+with these turns. A delay is reported with the mean of the timings added to it.
 """
 
 import math
@@ -23,7 +23,7 @@ _MANY_CHAINS = 4
 
 def has_few_chains(observation: Observation) -> bool:
     """Whether the pilots' offsets can do much of what a move of a path does."""
-    return observation.samples.shape[1] < _MANY_CHAINS
+    return len(observation.samples[0]) < _MANY_CHAINS
 
 
 def acquire_offsets(beamformed: Complexes, band: Band, delay: float) -> tuple[Phases, float]:
@@ -78,18 +78,21 @@ def step_offsets(
     heard, shape = offsets.groups, (len(offsets.groups), -1, len(turns))
     model = (data - left).reshape(shape)
     power = np.sum(np.abs(model) ** 2, axis=1)
-    across = np.sum(model.conj() * left.reshape(shape), axis=1).imag
+    cross = np.sum(model.conj() * left.reshape(shape), axis=1)
 
     # About each pilot's own centre of power, its phase and its timing are independent.
     weight = power.sum(axis=1, dtype=np.float64)
     weight[weight == 0] = math.inf
+    # A pilot that is louder than its model, as near a null, has that much more curvature.
+    curvature = np.maximum(weight, np.abs(weight + cross.sum(axis=1)))
     slope = -math.tau * (turns - (power @ turns / weight)[:, None])
     spread = np.sum(power * slope**2, axis=1)
-    common, tilt = across.sum(axis=1), np.sum(across * slope, axis=1)
-    later = tilt / np.where(spread > 0, spread, math.inf)
-    promised = float(np.sum(common**2 / weight + tilt * later))
-    step_rad = (common / weight)[:, None] + later[:, None] * slope
-    step_rad += math.tau * np.average(later, weights=heard) * turns
+    common, tilt = cross.imag.sum(axis=1), np.sum(cross.imag * slope, axis=1)
+    later = tilt * (power.sum(axis=1) / curvature) / np.where(spread > 0, spread, math.inf)
+    promised = float(np.sum(common**2 / curvature + tilt * later))
+    step_rad = (common / curvature)[:, None] + later[:, None] * slope
+    # What all pilots share is left to the paths' delays, which take their step at the same time.
+    step_rad += math.tau * (later @ spread) / (spread.sum() or math.inf) * turns
     return Phases(offsets.rows_rad + step_rad, heard), promised
 
 
@@ -112,13 +115,14 @@ def variance_of_phases(columns: Complexes) -> Reals:
     return added
 
 
-def timing_variance(offsets: Phases | None, turns: Reals) -> float:
-    """What the scatter of the timings leaves unknown of their mean, and so of every delay."""
+def mean_timing(offsets: Phases | None, turns: Reals) -> tuple[float, float]:
+    """The timings' mean, and the variance that their scatter gives it, and so every delay."""
     if offsets is None:
-        return 0.0
-    timing = offsets.rows_rad[offsets.groups > 0] @ turns / (math.tau * (turns @ turns))
+        return 0.0, 0.0
+    timing = offsets.rows_rad[offsets.groups > 0] @ turns / (-math.tau * (turns @ turns))
+    mean, count = float(timing.sum()) / len(timing), len(timing)
     # The scatter is itself measured, so the error follows Student's t, whose variance has n - 3.
-    return float(timing @ timing) / (len(timing) * max(len(timing) - 3, 1))
+    return mean, (float(timing @ timing) / count - mean**2) / max(count - 3, 1)
 
 
 def _match(cross: Complexes, band: Band) -> tuple[Reals, Reals]:

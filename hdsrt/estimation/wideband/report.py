@@ -17,7 +17,7 @@ from hdsrt.estimation.wideband.aliases import view_around
 from hdsrt.estimation.wideband.delays import delays_of_free, with_sidelobes
 from hdsrt.estimation.wideband.engine import is_free
 from hdsrt.estimation.wideband.fitting import BandFitter
-from hdsrt.estimation.wideband.pilots import has_few_chains, timing_variance, variance_of_phases
+from hdsrt.estimation.wideband.pilots import has_few_chains, mean_timing, variance_of_phases
 from hdsrt.model.arrays import Complexes
 from hdsrt.model.band import Band
 from hdsrt.model.directions import FieldOfView
@@ -32,13 +32,14 @@ class _Delayed(NamedTuple):
     manifold: Manifold
     describer: Describer
     band: Band
+    later: float
     least_variance: float
     gain_db: float
 
     def to_path(
         self, theta: Theta, covariance: Sequence[float], snr_db: float, view: FieldOfView | None
     ) -> Path:
-        manifold, describer, band, least_variance, gain_db = self
+        manifold, describer, band, later, least_variance, gain_db = self
         if isinstance(manifold, Panel) and manifold.spacing > 0.5:
             describer, view = manifold, view_around(manifold, theta)  # The fitter chose the lobe.
         own = _without_last(len(theta))(covariance)
@@ -46,7 +47,7 @@ class _Delayed(NamedTuple):
         # A delay about which nothing is known lies anywhere in its period.
         unknown = band.cells**2 / 12
         variance = with_sidelobes(covariance[-1], band) if covariance[-1] > 0 else unknown
-        path.delay_s = theta[-1] % band.cells * band.cell_s
+        path.delay_s = (theta[-1] + later) % band.cells * band.cell_s
         path.delay_std_s = math.sqrt(min(max(variance, least_variance), unknown)) * band.cell_s
         return path
 
@@ -95,11 +96,13 @@ def report_band(
         for k, scale, (delay, variance) in zip(free, scales, delays, strict=True):
             paths[k] = _with_delay(paths[k], delay, variance / scale)
 
+    later, scatter = mean_timing(fit.phases, band.turns_per_cell)
     delayed = _Delayed(
         fitter.codebook.panel,
         fitter.describer,
         band,
-        math.inf if fitter.has_streams else timing_variance(fit.phases, band.turns_per_cell),
+        later,
+        math.inf if fitter.has_streams else scatter,
         10 * math.log10(subcarriers / streams),
     )
     explanation = new(Explanation, (new(Fit, (paths, *fit[1:])), noise, *explanation[2:]))
