@@ -33,7 +33,7 @@ from hdsrt.estimation.engine import (
     new,
 )
 from hdsrt.estimation.grid import Grid, PanelGrid, build_grid
-from hdsrt.estimation.lobes import LobeTest
+from hdsrt.estimation.lobes import GridLobeTest, LobeTest
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.observer import Observer
 from hdsrt.estimation.reference import ReferenceEngine
@@ -331,8 +331,8 @@ class Fitter:
 
         return CompiledEngine(self.codebook, self.grid, self.pair, self.snapshots, vectors)
 
-    def _build_lobe_test(self) -> LobeTest | None:
-        return LobeTest(self.codebook.panel, self.grid, self.engine, self.snapshots)
+    def _build_lobe_test(self) -> LobeTest:
+        return GridLobeTest(self.codebook.panel, self.grid, self.engine, self.snapshots)
 
     def _candidates(self, observation: Observation, fit: Fit, principal: Principal) -> list[Theta]:
         """The directions that best explain the residual, if any is worth a trial."""

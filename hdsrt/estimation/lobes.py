@@ -5,12 +5,13 @@ that search tell those apart, and a weak path's trace in them is too faint to st
 """
 
 import math
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
 import numpy as np
 
-from hdsrt.estimation.engine import Engine, Fit, Observation, PathFit
+from hdsrt.estimation.engine import Engine, Fit, Observation, PathFit, Phases
 from hdsrt.estimation.grid import Grid
 from hdsrt.model.arrays import Reals
 from hdsrt.model.manifold import Manifold, Theta
@@ -33,15 +34,20 @@ _SAMPLED = 0.5
 _RIVALS, _SHORTLIST, _MOST_MOVES, _STEPS = 8, 96, 8, 8
 
 
-class LobeTest:
-    """A likelihood ratio test of a path against other lobes that might explain its signal."""
+Refine = Callable[[Observation, Sequence[Theta], int, Phases | None], Fit]
 
-    def __init__(self, manifold: Manifold, grid: Grid, engine: Engine, snapshots: int) -> None:
-        self._grid, self._engine, self._snapshots = grid, engine, snapshots
-        self._manifold = manifold
-        weights = grid.weight[grid.weight > 0]
-        # A cell's weight is one over its gain, and only the searching rows hear a typical cell.
-        self._best_weight, self._typical_weight = float(weights.min()), float(np.median(weights))
+
+class LobeTest(ABC):
+    """A likelihood ratio test of a path against other lobes that might explain its signal.
+
+    ``weights`` are one over the codebook's gain in each cell of a search, and 0 in unused cells.
+    """
+
+    def __init__(self, manifold: Manifold, weights: Reals, refine: Refine, snapshots: int) -> None:
+        self._manifold, self._refine, self._snapshots = manifold, refine, snapshots
+        used = weights[weights > 0]
+        # Only the searching rows hear a typical cell.
+        self._best_weight, self._typical_weight = float(used.min()), float(np.median(used))
 
     def settled(self, observation: Observation, fit: Fit) -> Fit:
         """Move each doubtful path to a lobe that fits clearly best, or drop it if none does."""
@@ -63,19 +69,19 @@ class LobeTest:
             elif rival.residual < fit.residual and moves < _MOST_MOVES:
                 fit, moves = rival, moves + 1
             else:
-                fit = self._engine.refine(observation, others, _STEPS, fit.phases)
+                fit = self._refine(observation, others, _STEPS, fit.phases)
 
     def _margin(self, observation: Observation, path: PathFit, noise: float) -> float | None:
         """The energy by which a path must beat its rivals; None if it needs no test."""
-        weight: float = self._grid.weight.item(self._grid.cell(path.theta))
+        weight = path.energy / (path.glrt * path.inflation)  # One over its response's energy.
         # A path that is really elsewhere leaves some of its signal in the residual.
         rank = observation.rank
         scatter = _CLEAN_SIGMAS * math.sqrt(rank) * noise
         is_clean = path.residual_along < noise * rank + scatter
-        if is_clean and 0 < weight * _MAIN_LOBE < self._best_weight:
-            would_show = _LEAST_UNLIKE * (path.glrt - self._snapshots * noise) > 2 * scatter
-            # The beams were aimed here for a reason, so it is the rival that must win clearly.
-            return None if would_show else -_MARGIN * noise
+        if is_clean and weight * _MAIN_LOBE < self._best_weight:
+            would_show = _LEAST_UNLIKE * (path.glrt - self._amplitudes(path) * noise) > 2 * scatter
+            # The beams were aimed here for a reason, so the path needs no margin.
+            return None if would_show else 0.0
         edge = (math.sqrt(rank) + math.sqrt(self._snapshots)) ** 2 * noise
         is_faint = path.glrt * weight / self._typical_weight < _FOUND_ANYWAY * edge
         return _MARGIN * noise if is_faint else None
@@ -83,25 +89,40 @@ class LobeTest:
     def _rivals(
         self, observation: Observation, fit: Fit, index: int, others: list[Theta], least: float
     ) -> Iterator[Fit]:
-        """Fits with one path moved to lobes that may explain ``least``, unless it slides back."""
-        engine, theta = self._engine, fit.paths[index].theta
+        """Fits with one path moved to other lobes, unless it slides back."""
+        for start in islice(self._starts(observation, fit, index, others, least), _RIVALS):
+            rival = self._refine(observation, [*others, start], _STEPS, fit.phases)
+            if self._is_apart(rival.paths[-1].theta, [fit.paths[index].theta]):
+                yield rival
+
+    def _is_apart(self, theta: Theta, others: list[Theta]) -> bool:
+        return not any(self._manifold.are_near(theta, other, _OTHER_LOBE) for other in others)
+
+    def _amplitudes(self, path: PathFit) -> int:
+        return self._snapshots
+
+    @abstractmethod
+    def _starts(
+        self, observation: Observation, fit: Fit, index: int, others: list[Theta], least: float
+    ) -> Iterator[Theta]:
+        """Where a path's signal is heard, best first. None that explains under ``least`` counts."""
+
+
+class GridLobeTest(LobeTest):
+    def __init__(self, manifold: Manifold, grid: Grid, engine: Engine, snapshots: int) -> None:
+        super().__init__(manifold, grid.weight, engine.refine, snapshots)
+        self._grid, self._engine = grid, engine
+
+    def _starts(
+        self, observation: Observation, fit: Fit, index: int, others: list[Theta], least: float
+    ) -> Iterator[Theta]:
+        engine, higher = self._engine, [fit.paths[index].theta]
         signal = engine.signals(fit)[index]
         without = engine.residual(engine.refine(observation, others, 0, fit.phases))
         heard = without @ (signal.conj() / np.linalg.norm(signal))
         explained = engine.spectrum(observation, heard[None]) * np.vdot(heard, heard).real
-        for start in islice(self._peaks(explained, _SAMPLED * least, theta), _RIVALS):
-            rival = engine.refine(observation, [*others, start], _STEPS, fit.phases)
-            if self._is_apart(rival.paths[-1].theta, [theta]):
-                yield rival
-
-    def _peaks(self, spectrum: Reals, least: float, theta: Theta) -> Iterator[Theta]:
-        """The lobes above ``least`` other than theta's own, highest first."""
-        cells = np.flatnonzero(spectrum > least)
-        higher = [theta]
-        for cell in cells[np.argsort(-spectrum.take(cells))[:_SHORTLIST]].tolist():
+        cells = np.flatnonzero(explained > _SAMPLED * least)
+        for cell in cells[np.argsort(-explained.take(cells))[:_SHORTLIST]].tolist():
             if self._is_apart(self._grid.theta(cell), higher):
                 higher.append(self._grid.theta(cell))
                 yield higher[-1]
-
-    def _is_apart(self, theta: Theta, others: list[Theta]) -> bool:
-        return not any(self._manifold.are_near(theta, other, _OTHER_LOBE) for other in others)

@@ -15,6 +15,8 @@ from hdsrt.control.loop import BeamLoop, at_once
 from hdsrt.control.shifters import Shifters
 from hdsrt.estimation.results import Track
 from hdsrt.estimation.scoring import errors_deg
+from hdsrt.model.scene import Scene
+from hdsrt.simulation.channel import Receiver
 from hdsrt.simulation.impairments import Impairments
 from hdsrt.simulation.motion import Blockage, MovingPath, MovingPaths
 from tests.support.beams import SMALL, aimed_at, weights_of
@@ -105,6 +107,22 @@ def test_a_path_too_faint_to_leave_a_residual_is_not_kept_in_the_main_lobe(estim
         aimed.reset()
         aimed.estimate(observe(codebook, [(0, 0, 10)], rng))
         paths = aimed.estimate(observe(codebook, [(6, 2, -22)], rng)).paths
+        found_deg += [path.az_deg for path in paths]
+    assert len(found_deg) > 10
+    assert found_deg == pytest.approx([6] * len(found_deg), abs=1.5)
+
+
+def test_over_a_band_a_faint_path_is_not_kept_in_the_main_lobe_either():
+    codebook = aimed_at((0, 0), codebook=REFERENCE.codebook).codebook(REFERENCE.codebook)
+    layout = Layout(codebook, carrier_hz=3e11, subcarrier_hz=np.linspace(-7.5e9, 7.5e9, 64))
+    aimed, rng, found_deg = Estimator(layout, track=True), np.random.default_rng(0), []
+    receiver = Receiver(codebook, layout.band)
+    for _ in range(20):
+        aimed.reset()
+        for angles_deg, snr_db in (((0.0, 0.0), 10), ((6.0, 2.0), -26)):
+            signal = np.full((1, 1), 10 ** (snr_db / 20), complex)
+            scene = Scene(np.array([angles_deg]), signal, np.array([1e-9]))
+            paths = aimed.estimate(receiver.observe(scene, rng)).paths
         found_deg += [path.az_deg for path in paths]
     assert len(found_deg) > 10
     assert found_deg == pytest.approx([6] * len(found_deg), abs=1.5)

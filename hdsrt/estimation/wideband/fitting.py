@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from hdsrt.estimation.wideband.echoes import (
     uneven_paths,
 )
 from hdsrt.estimation.wideband.engine import BAND_NOISE_FLOOR, BandEngine, is_free, share_spectrum
+from hdsrt.estimation.wideband.lobes import BandLobeTest
 from hdsrt.estimation.wideband.search import BandSearch
 from hdsrt.model.arrays import Reals
 from hdsrt.model.band import Band
@@ -54,14 +54,11 @@ class BandFitter(Fitter):
 
     def __init__(self, codebook: Codebook, band: Band, options: Options, has_streams: bool) -> None:
         self.band, self.has_streams = band, has_streams
-        super().__init__(codebook, len(band.steps), options)
+        self.whole = Whitening.of(codebook)  # Without building a narrowband grid for it.
         self.search = BandSearch(codebook, band, self.whole)
+        super().__init__(codebook, len(band.steps), options)
         self._parameters, self._view = codebook.panel.parameters, options.field_of_view
         self.specular_space, self._is_brief = self.space.with_cells(band.cells), False
-
-    @cached_property
-    def whole(self) -> Whitening:
-        return Whitening.of(self.codebook)
 
     def explain(
         self,
@@ -139,8 +136,9 @@ class BandFitter(Fitter):
     def _build_engine(self, vectors: int, compiled: bool) -> BandEngine:  # type: ignore[override]
         return build_engine(self.codebook, self.band, self.whole, vectors, compiled)
 
-    def _build_lobe_test(self) -> None:
-        """It needs the narrowband grid."""
+    def _build_lobe_test(self) -> BandLobeTest:
+        manifold = self.codebook.panel
+        return BandLobeTest(manifold, self.search, self.whole, self.engine, self.snapshots)
 
     def _candidates(self, observation: Observation, fit: Fit, principal: Principal) -> list[Theta]:
         """The best path at the first peak of the delay profile that has one worth a trial."""

@@ -60,7 +60,7 @@ class BandSearch:
             middle = int(group[len(group) // 2])
             response = self._beams.match(rows, slice(middle, middle + 1))[0]
             row_energy += np.abs(response) ** 2 / len(weighed)
-        self._weight_of = lru_cache(maxsize=16)(partial(_weight, row_energy, self._beams.is_real))
+        self.weight_of = lru_cache(maxsize=16)(partial(_weight, row_energy, self._beams.is_real))
 
     def peaks(self, profile: Reals, rank: int) -> Iterator[tuple[float, bool]]:
         """A delay profile's peaks, highest first, and whether each stands out of the noise."""
@@ -122,7 +122,7 @@ class BandSearch:
             matches = self._beams.match(_unwhitened(each, whitening)[None], slice(part, part + 1))
             heights += np.abs(matches[0]).sum(axis=0)
             lengths += math.sqrt(_energy(principal))
-            power = heights**2 * self._weight_of(whitening)
+            power = heights**2 * self.weight_of(whitening)
             if power.max() > enough * lengths**2:
                 break
         return self._lobes_of(power)
@@ -144,14 +144,14 @@ class BandSearch:
         matches = self._beams.match(
             _unwhitened(own[None], whitening)[None], slice(middle, middle + 1)
         )
-        power = np.abs(matches[0, 0]) ** 2 * self._weight_of(whitening)
+        power = np.abs(matches[0, 0]) ** 2 * self.weight_of(whitening)
         share = power.item(cell := int(power.argmax())) / (_energy(own) or math.inf)
         return (self._beams.points[cell].tolist(), share) if share > _PLAIN_SHARE else None
 
     def _power(self, sums: Complexes, whitening: Whitening) -> Reals:
         """Sub-bands' sums, (rows, sub-bands), matched at each offset of delay and in each cell."""
         matches = self._beams.match(_unwhitened(sums.T, whitening)[:, None])[:, 0]
-        power: Reals = np.abs(self._shifts @ matches) ** 2 * self._weight_of(whitening)
+        power: Reals = np.abs(self._shifts @ matches) ** 2 * self.weight_of(whitening)
         return power
 
 
