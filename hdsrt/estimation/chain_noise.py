@@ -14,7 +14,7 @@ from scipy.special import chdtri
 
 from hdsrt.estimation.detection import noise_edge
 from hdsrt.estimation.engine import Fit, Observation
-from hdsrt.estimation.fitting import Explanation
+from hdsrt.estimation.explanation import Explanation
 from hdsrt.estimation.memory import LearntNoise, StreamMemory
 from hdsrt.estimation.methods import MOST_PATHS
 from hdsrt.model.arrays import Bools, Complexes, Reals

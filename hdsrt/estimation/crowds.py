@@ -12,7 +12,8 @@ from collections.abc import Iterator
 
 from hdsrt.estimation.detection import FALSE_DIRECTION, FALSE_REPORT, false_fit, thresholds
 from hdsrt.estimation.engine import NOISE_FLOOR, Fit, Observation
-from hdsrt.estimation.fitting import DEEP_SEARCH, SPARE_PATHS, STEPS, Explanation
+from hdsrt.estimation.explanation import Explanation
+from hdsrt.estimation.fitting import DEEP_SEARCH, SPARE_PATHS, STEPS
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.estimation.phases.branching import branched
 from hdsrt.estimation.phases.joint import JointFitter

@@ -5,21 +5,17 @@ pursuit, and backward elimination by likelihood ratio tests.
 """
 
 import cmath
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
 from hdsrt.errors import InputError
 from hdsrt.estimation.detection import (
-    FALSE_DIRECTION,
     FALSE_DOUBT,
     FALSE_REPORT,
     FALSE_TRIAL,
     SearchSpace,
-    noise_edge,
     thresholds,
 )
 from hdsrt.estimation.engine import (
@@ -32,6 +28,7 @@ from hdsrt.estimation.engine import (
     Principal,
     new,
 )
+from hdsrt.estimation.explanation import LEAST_EIGEN_SIZE, Edges, Explanation
 from hdsrt.estimation.grid import Grid, PanelGrid, build_grid
 from hdsrt.estimation.lobes import GridLobeTest, LobeTest
 from hdsrt.estimation.methods import Options
@@ -44,15 +41,6 @@ from hdsrt.model.manifold import Describer, Theta
 from hdsrt.model.shift_pair import ShiftPair, find_shift_pair
 from hdsrt.model.whitening import Whitening
 
-# With fewer rows or snapshots, several paths can hide each other's eigenvalues; always search.
-_LEAST_EIGEN_SIZE = 16
-# Structure counts as misfit from this multiple of the noise edge, clear of the edge's own scatter
-# and of chains whose noise differs by a few dB.
-_CLEAR_OF_EDGE = 1.3
-# White noise stays below this multiple, and chains whose noise spans 4 dB do not.
-_EVEN = 1.06
-# In a small matrix the edge scatters more: by up to this share, over rows plus snapshots.
-_EDGE_SCATTER = 16
 # A path at the noise edge is spread over the first few singular vectors.
 DEEP_SEARCH = 6
 # On a small array noise reaches high shares too; anything above this is worth a trial there.
@@ -75,55 +63,6 @@ _LOW_SIDELOBES = 64
 SPARE_PATHS = 3
 
 
-class Explanation(NamedTuple):
-    """A fit, the noise power per antenna in its units, and the share of signal it leaves over.
-
-    Attributes:
-        is_quiet: whether the residual is plainly noise, which takes many snapshots to show.
-        is_even: whether it also shows no sign that some chains are noisier than others.
-        aimed: the fitter's search space, if its beams are aimed.
-    """
-
-    fit: Fit
-    noise: float
-    misfit: float
-    is_poor: bool
-    searched: bool
-    is_quiet: bool = False
-    is_even: bool = False
-    aimed: SearchSpace | None = None
-
-
-class _Edges(NamedTuple):
-    """What a residual of so many rows is held against. Each is its top eigenvalue over the rest.
-
-    Attributes:
-        noise, quiet, even: below these it is noise; plainly so; and even over the chains.
-        clear: above this it holds a misfit.
-        direction: on so few rows, a path's glrt must be this many times the residual along it, or
-            the best of all wrong directions might fit as well.
-    """
-
-    noise: float
-    quiet: float
-    even: float
-    clear: float
-    direction: float
-
-    @classmethod
-    def of(cls, space: SearchSpace, snapshots: int, rows: int) -> "_Edges":
-        edge, least = noise_edge(rows, snapshots), thresholds(space, rows, 1, FALSE_DIRECTION)[0]
-        is_long = snapshots >= _LEAST_EIGEN_SIZE
-        return cls(
-            edge if is_long and rows >= _LEAST_EIGEN_SIZE else -math.inf,
-            _CLEAR_OF_EDGE * edge if is_long else -math.inf,
-            _EVEN * edge if is_long else -math.inf,
-            max(_CLEAR_OF_EDGE, 1 + _EDGE_SCATTER / (rows + snapshots)) * edge,
-            # Two real parameters can take up a whole row, and then some direction fits anything.
-            least / (1 - least) if least < 1 and 2 * rows > space.seen else math.inf,
-        )
-
-
 class Fitter:
     """All that one codebook needs to explain slots. It remembers nothing of them."""
 
@@ -141,7 +80,7 @@ class Fitter:
         self.engine = self._build_engine(
             max(self._most + SPARE_PATHS, DEEP_SEARCH), options.compiled
         )
-        self._edges = lru_cache(maxsize=None)(partial(_Edges.of, self.space, snapshots))
+        self._edges = lru_cache(maxsize=None)(partial(Edges.of, self.space, snapshots))
         self.is_aimed = bool(self.space.aimed_elements)
         self._lobes = self._build_lobe_test() if self.is_aimed else None
         self.observe = Observer(codebook, self.whole, self.engine, self._most, self._wanted).observe
@@ -188,7 +127,7 @@ class Fitter:
         The sum of the signal subspace's unit vectors holds all paths about equally, so each makes a
         peak of its own. Any that it misses is left to the search for one path at a time.
         """
-        if self.snapshots < _LEAST_EIGEN_SIZE or observation.is_partial or self.is_aimed:
+        if self.snapshots < LEAST_EIGEN_SIZE or observation.is_partial or self.is_aimed:
             return []
         most = min(self._wanted or self._most, observation.most_paths)
         vectors = self.engine.signal_subspace(observation, most, phases)

@@ -11,7 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hdsrt.estimation.engine import Fit, Observation, PathFit
-from hdsrt.estimation.fitting import Explanation, Fitter
+from hdsrt.estimation.explanation import Explanation
+from hdsrt.estimation.fitting import Fitter
 from hdsrt.estimation.results import Hint
 from hdsrt.model.arrays import Reals
 from hdsrt.model.directions import FieldOfView

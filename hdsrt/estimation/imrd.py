@@ -8,7 +8,8 @@ from hdsrt.estimation.diagnosis.known import known_faults
 from hdsrt.estimation.diagnosis.review import Reviewer
 from hdsrt.estimation.diagnosis.verdicts import Verdict
 from hdsrt.estimation.engine import Fit, Observation
-from hdsrt.estimation.fitting import Explanation, Fitter
+from hdsrt.estimation.explanation import Explanation
+from hdsrt.estimation.fitting import Fitter
 from hdsrt.estimation.grating import place_paths
 from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.methods import Options, UnknownPhase

@@ -4,7 +4,7 @@ from math import log10, sqrt
 from operator import attrgetter
 
 from hdsrt.estimation.engine import Observation
-from hdsrt.estimation.fitting import Explanation
+from hdsrt.estimation.explanation import Explanation
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.results import Estimate, Route, Status
 from hdsrt.estimation.significance import aimed_error

@@ -9,7 +9,7 @@ from hdsrt.estimation.diagnosis.fault import Rival
 from hdsrt.estimation.diagnosis.rivalry import score
 from hdsrt.estimation.diagnosis.signs import Signs
 from hdsrt.estimation.engine import Observation, Phases
-from hdsrt.estimation.fitting import Explanation
+from hdsrt.estimation.explanation import Explanation
 from hdsrt.estimation.phases.acquisition import likely_cells
 from hdsrt.estimation.phases.joint import RANDOM_MATCH, JointFitter
 from hdsrt.estimation.phases.separability import explained_by_gains

@@ -9,7 +9,8 @@ from hdsrt.estimation.diagnosis.rivalry import is_harmful, is_real, left_share, 
 from hdsrt.estimation.diagnosis.signs import LEAST_TRACE
 from hdsrt.estimation.diagnosis.verdicts import Verdict
 from hdsrt.estimation.engine import Observation
-from hdsrt.estimation.fitting import STEPS, Explanation, Fitter
+from hdsrt.estimation.explanation import Explanation
+from hdsrt.estimation.fitting import STEPS, Fitter
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.report import paths_of
 from hdsrt.estimation.results import Hint

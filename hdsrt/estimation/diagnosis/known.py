@@ -10,7 +10,7 @@ from hdsrt.estimation.diagnosis.phases import phase_faults
 from hdsrt.estimation.diagnosis.smears import LEAST_COLUMNS, Smears
 from hdsrt.estimation.diagnosis.squint import SquintFault
 from hdsrt.estimation.engine import Observation
-from hdsrt.estimation.fitting import Explanation
+from hdsrt.estimation.explanation import Explanation
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.phases.joint import JointFitter
 from hdsrt.model.manifold import PointArray

@@ -8,7 +8,8 @@ import numpy as np
 from hdsrt.estimation.detection import FALSE_REPORT, thresholds
 from hdsrt.estimation.diagnosis.fault import Rival
 from hdsrt.estimation.engine import Observation
-from hdsrt.estimation.fitting import Explanation, Fitter
+from hdsrt.estimation.explanation import Explanation
+from hdsrt.estimation.fitting import Fitter
 from hdsrt.estimation.results import Hint
 from hdsrt.estimation.signals import live_rows
 from hdsrt.model.arrays import Bools

@@ -10,7 +10,8 @@ import numpy as np
 from hdsrt.estimation.diagnosis.clusters import GHOST_REACH, mean_about, starting_curvatures
 from hdsrt.estimation.diagnosis.fault import Rival
 from hdsrt.estimation.engine import Fit, Observation
-from hdsrt.estimation.fitting import Explanation, Fitter
+from hdsrt.estimation.explanation import Explanation
+from hdsrt.estimation.fitting import Fitter
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.results import Hint
 from hdsrt.estimation.signals import live_rows

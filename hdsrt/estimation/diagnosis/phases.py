@@ -9,7 +9,7 @@ import numpy as np
 from hdsrt.estimation.diagnosis.fault import Rival
 from hdsrt.estimation.diagnosis.signs import Signs
 from hdsrt.estimation.engine import Observation
-from hdsrt.estimation.fitting import Explanation
+from hdsrt.estimation.explanation import Explanation
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.estimation.phases.branching import branched
 from hdsrt.estimation.phases.joint import RANDOM_MATCH, JointFitter

@@ -11,7 +11,7 @@ from hdsrt.estimation.diagnosis.presence import pair_agrees
 from hdsrt.estimation.diagnosis.rivalry import left_share
 from hdsrt.estimation.diagnosis.verdicts import Verdict
 from hdsrt.estimation.engine import Observation
-from hdsrt.estimation.fitting import Explanation
+from hdsrt.estimation.explanation import Explanation
 from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.phases.joint import JointFitter

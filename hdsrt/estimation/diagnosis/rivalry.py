@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from hdsrt.estimation.detection import FALSE_DOUBT, FALSE_FAULT, luck, thresholds
 from hdsrt.estimation.diagnosis.fault import Rival
 from hdsrt.estimation.engine import Observation
-from hdsrt.estimation.fitting import Explanation, Fitter
+from hdsrt.estimation.explanation import Explanation
+from hdsrt.estimation.fitting import Fitter
 from hdsrt.estimation.uniqueness import free_phases, odds_of_noise
 from hdsrt.model.path import Path
 

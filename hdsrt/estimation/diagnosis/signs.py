@@ -9,7 +9,7 @@ import numpy as np
 from hdsrt.estimation.detection import luck
 from hdsrt.estimation.diagnosis.rivalry import HARMFUL_DEG, std_deg
 from hdsrt.estimation.engine import Fit, Observation
-from hdsrt.estimation.fitting import Explanation
+from hdsrt.estimation.explanation import Explanation
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.estimation.phases.joint import JointFitter
 from hdsrt.estimation.phases.susceptibility import MOST_LEVERAGE

@@ -11,7 +11,7 @@ from hdsrt.estimation.diagnosis.clusters import rows_of
 from hdsrt.estimation.diagnosis.fault import Rival
 from hdsrt.estimation.diagnosis.smears import REACH, Smears
 from hdsrt.estimation.engine import Observation
-from hdsrt.estimation.fitting import Explanation
+from hdsrt.estimation.explanation import Explanation
 from hdsrt.estimation.results import Hint
 from hdsrt.estimation.signals import live_rows
 from hdsrt.model.path import Path

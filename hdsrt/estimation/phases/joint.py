@@ -6,7 +6,8 @@ import numpy as np
 
 from hdsrt.estimation.detection import phased_threshold
 from hdsrt.estimation.engine import Observation, Phases
-from hdsrt.estimation.fitting import Explanation, Fitter
+from hdsrt.estimation.explanation import Explanation
+from hdsrt.estimation.fitting import Fitter
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.estimation.phases.acquisition import align, best_cells, likely_cells
 from hdsrt.estimation.phases.susceptibility import Susceptibility
@@ -128,7 +129,8 @@ class JointFitter:
     def first_vector(self, observation: Observation, known_rad: Reals) -> Complexes | None:
         """The slot's first singular vector on the grid's scale, (pilots, chains), unless noise."""
         fitter, engine = self.fitter, self.fitter.engine
-        empty = engine.refine(observation, [], 0, Phases(known_rad, self.groups[None]))
+        phases = Phases(known_rad, self.groups[None]) if np.count_nonzero(known_rad) else None
+        empty = engine.refine(observation, [], 0, phases)
         principal = engine.principal(empty, 1)
         if fitter.is_noise(observation.rank, principal):
             return None

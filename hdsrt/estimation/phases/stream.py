@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hdsrt.estimation.engine import Observation
-from hdsrt.estimation.fitting import Explanation
+from hdsrt.estimation.explanation import Explanation
 from hdsrt.estimation.memory import LearntPhases
 from hdsrt.estimation.methods import UnknownPhase
 from hdsrt.estimation.phases.joint import JointFitter

@@ -6,7 +6,8 @@ import numpy as np
 
 from hdsrt.estimation.detection import thresholds
 from hdsrt.estimation.engine import Fit, Observation
-from hdsrt.estimation.fitting import DEEP_SEARCH, Explanation, Fitter
+from hdsrt.estimation.explanation import Explanation
+from hdsrt.estimation.fitting import DEEP_SEARCH, Fitter
 from hdsrt.model.arrays import Complexes
 
 # A path's eigenvalue leaves the noise's at an excess of ``sqrt(rows / snapshots)`` (Baik, Ben Arous

@@ -9,7 +9,8 @@ import numpy as np
 from hdsrt.estimation.detection import FALSE_REPORT, FALSE_TRIAL, thresholds
 from hdsrt.estimation.diagnosis.clusters import GHOST_REACH
 from hdsrt.estimation.engine import Fit, Observation, PathFit, Phases, Principal
-from hdsrt.estimation.fitting import ALWAYS_TRIED, DISPLACES, Explanation, Fitter
+from hdsrt.estimation.explanation import Explanation
+from hdsrt.estimation.fitting import ALWAYS_TRIED, DISPLACES, Fitter
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.significance import insignificant
 from hdsrt.estimation.wideband.aliases import on_best_lobes

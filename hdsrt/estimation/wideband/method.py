@@ -10,7 +10,7 @@ from hdsrt.estimation.chain_noise import ChainNoise
 from hdsrt.estimation.detection import FALSE_DIRECTION, FALSE_REPORT, thresholds
 from hdsrt.estimation.diagnosis.verdicts import Pace, Verdict
 from hdsrt.estimation.engine import Fit, Observation
-from hdsrt.estimation.fitting import Explanation
+from hdsrt.estimation.explanation import Explanation
 from hdsrt.estimation.grating import place_paths
 from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.methods import Options

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdsrt.estimation.engine import Fit, Observation, PathFit, new
-from hdsrt.estimation.fitting import Explanation
+from hdsrt.estimation.explanation import Explanation
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.report import report
 from hdsrt.estimation.results import Estimate, Route

@@ -11,7 +11,7 @@ from hdsrt.estimation.diagnosis.clusters import GHOST_REACH, centre_of, rows_of,
 from hdsrt.estimation.diagnosis.smears import LEAST_COLUMNS, Smears
 from hdsrt.estimation.diagnosis.verdicts import Verdict
 from hdsrt.estimation.engine import Fit, Observation, PathFit
-from hdsrt.estimation.fitting import Explanation
+from hdsrt.estimation.explanation import Explanation
 from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.methods import Options
 from hdsrt.estimation.results import Hint

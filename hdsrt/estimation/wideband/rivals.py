@@ -16,7 +16,8 @@ from scipy.special import gammainccinv
 
 from hdsrt.estimation.detection import FALSE_REPORT
 from hdsrt.estimation.engine import Fit, Observation, PathFit
-from hdsrt.estimation.fitting import STEPS, Explanation
+from hdsrt.estimation.explanation import Explanation
+from hdsrt.estimation.fitting import STEPS
 from hdsrt.estimation.wideband.echoes import freed
 from hdsrt.estimation.wideband.engine import is_free
 from hdsrt.estimation.wideband.fitting import BandFitter
