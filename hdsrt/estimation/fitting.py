@@ -59,6 +59,8 @@ _MUCH_LEFT = 0.2
 _DOMINANT = 0.5
 # From this many rows, a path's sidelobes under random beams are too low to be worth a trial.
 _LOW_SIDELOBES = 64
+# A steering vector's slope has its high lobes within this many beam widths.
+_FLANK = 2.0
 # The search for a crowd tries this many paths more than a model may hold.
 SPARE_PATHS = 3
 
@@ -288,6 +290,7 @@ class Fitter:
         least = min(thresholds(self.space, rows, 1, FALSE_TRIAL).of_residual, ALWAYS_TRIED)
         if self._shows_all_paths(observation, rows):
             found = self.grid.peaks(spectrum, max(most - count, 1), least)
+            found[1:] = [theta for theta in found[1:] if not self._flanks_a_path(theta, fit)]
         else:
             theta, share = self.peak(observation, spectrum)
             found = [theta] if share > least else []
@@ -300,6 +303,10 @@ class Fitter:
         """Whether each high peak of a spectrum is a path of its own, so that all can be tried."""
         is_uneven = observation.is_partial or observation.has_chain_noise or self.is_aimed
         return rows >= _LOW_SIDELOBES and not is_uneven and isinstance(self.grid, PanelGrid)
+
+    def _flanks_a_path(self, theta: Theta, fit: Fit) -> bool:
+        """Two paths that were fitted as one leave a peak on either side, but only one path."""
+        return any(self.codebook.panel.are_near(theta, path.theta, _FLANK) for path in fit.paths)
 
     def _is_doubtful(self, observation: Observation, fit: Fit) -> bool:
         """Whether paths that failed the strict test still hold too much to call the slot empty."""

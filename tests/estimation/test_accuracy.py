@@ -69,3 +69,8 @@ def test_the_reported_correlation_is_that_of_the_errors():
     reported = np.mean([path.az_el_correlation for path in paths])
     assert reported > 0.6
     assert np.corrcoef(angles_of(paths).T)[0, 1] == pytest.approx(reported, abs=0.1)
+
+
+def test_a_close_pair_is_never_split_into_three():
+    trials = run_case(CASES["close_pair"], 300)
+    assert {len(trial.estimate.paths) for trial in trials} == {3}
