@@ -14,6 +14,7 @@ from hdsrt.estimation.engine import Fit, Observation, PathFit
 from hdsrt.estimation.explanation import Explanation
 from hdsrt.estimation.fitting import Fitter
 from hdsrt.estimation.results import Hint
+from hdsrt.estimation.signals import are_coherent, path_signals
 from hdsrt.model.arrays import Reals
 from hdsrt.model.directions import FieldOfView
 from hdsrt.model.manifold import Theta
@@ -34,6 +35,8 @@ _IDENTICAL = 1e-5
 _STEPS = 8
 # A path that moves may free another from a wrong lobe, so all are then compared again.
 _ROUNDS = 3
+# A fresh start tries this many lobes for each path, until its residual is within this factor.
+_LOBES, _AS_CLOSE = 8, 1.2
 
 
 def place_paths(
@@ -70,6 +73,33 @@ def place_paths(
     if any(manifold.is_outside(manifold.own_part(theta)) for theta in explanation.fit.thetas):
         return explanation, "out_of_view"
     return explanation, "grating_lobe" if is_contested else None
+
+
+def without_stand_ins(
+    fitter: Fitter, observation: Observation, explanation: Explanation
+) -> Explanation:
+    """Fewer paths, if several that carry one signal only add up to a path in another lobe.
+
+    The paths are added afresh, each in the best of several lobes, since the grid may show the
+    wrong one as the highest. Only for narrow bands, and where signals can be told apart.
+    """
+    engine, greedy = fitter.engine, explanation.fit
+    is_doubtful = fitter.knows_noise and len(greedy.paths) > 2
+    if not (is_doubtful and are_coherent(path_signals(engine, greedy))):
+        return explanation
+    fit = engine.refine(observation, [], 0, greedy.phases)
+    while fit.residual > _AS_CLOSE * greedy.residual:
+        if len(fit.paths) == len(greedy.paths) - 1:
+            return explanation
+        spectrum = engine.spectrum(observation, engine.principal(fit, 1).vectors)
+        starts = fitter.grid.peaks(spectrum, _LOBES, spectrum.max() * _RIVAL_SHARE / 2)
+        trials = [engine.refine(observation, [*fit.thetas, s], _STEPS, fit.phases) for s in starts]
+        if not trials:
+            return explanation
+        fit = min(trials, key=lambda trial: trial.residual)
+    found = fitter.settle(observation, fit)
+    is_simpler = len(found.fit.paths) < len(greedy.paths) and found.misfit <= 2 * explanation.misfit
+    return found if is_simpler else explanation
 
 
 def _lookalikes(

@@ -10,7 +10,7 @@ from hdsrt.estimation.diagnosis.verdicts import Verdict
 from hdsrt.estimation.engine import Fit, Observation
 from hdsrt.estimation.explanation import Explanation
 from hdsrt.estimation.fitting import Fitter
-from hdsrt.estimation.grating import place_paths
+from hdsrt.estimation.grating import place_paths, without_stand_ins
 from hdsrt.estimation.memory import StreamMemory
 from hdsrt.estimation.methods import Options, UnknownPhase
 from hdsrt.estimation.phases.joint import JointFitter
@@ -100,6 +100,8 @@ class ImrdMusic:
     ) -> tuple[Explanation, Hint | None]:
         if not self._manifold.has_rival_lobes:
             return explanation, None
+        if not is_followed:
+            explanation = without_stand_ins(self._fitter, observation, explanation)
         view = self._options.field_of_view
         return place_paths(self._fitter, observation, explanation, view, is_followed)
 

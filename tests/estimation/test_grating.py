@@ -11,6 +11,8 @@ from hdsrt import (
     Positions,
     generate_codebook,
 )
+from hdsrt.bench.cases import Case, run_case
+from hdsrt.bench.suites.arrays import tiles
 from tests.support.arrays import arrivals, grid_positions, slot_of, tile_positions, turntable_deg
 
 SPARSE = grid_positions(6, 6, 0.9)
@@ -103,3 +105,9 @@ def test_a_source_at_the_zenith_has_no_rivals_among_its_own_azimuths():
     found = estimates(Positions(cloud), cloud, [(70, 89.5)], 15, count=12)
     assert {each.status for each in found} == {"ok"}
     assert [each.paths[0].el_deg for each in found] == pytest.approx([89.5] * 12, abs=0.3)
+
+
+def test_a_path_is_not_built_from_several_in_its_sidelobes():
+    # A greedy search does that in a few of these slots, since the tiles' lobes are nearly alike.
+    trials = run_case(Case(15, codebook={"panel": tiles(8, 12)}), 400)
+    assert {(trial.estimate.status, trial.ghosts) for trial in trials} == {("ok", 0)}
