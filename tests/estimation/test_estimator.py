@@ -5,6 +5,7 @@ import pytest
 
 import hdsrt
 from hdsrt import Codebook, Estimator, FieldOfView, InputError, Layout, Panel, generate_codebook
+from hdsrt.estimation.diagnosis.review import Reviewer
 from hdsrt.estimation.reference import ReferenceEngine
 from hdsrt.estimation.scoring import angles_of
 from hdsrt.model.pilots import orthogonal_pilots
@@ -250,3 +251,13 @@ def test_after_a_jump_stale_seeds_are_dropped_together_and_not_one_by_one(monkey
         estimate = estimator.estimate(truth.observe(BOOK, paths, rng))
     assert_finds(estimate, other)
     assert [size for size in sizes if size > 1] == [3, 3]  # From the seeds, then from ESPRIT.
+
+
+def test_a_steady_stream_with_more_paths_than_room_is_seldom_reviewed(monkeypatch):
+    review, reviews = Reviewer._review, []
+    monkeypatch.setattr(Reviewer, "_review", lambda *each: reviews.append(1) or review(*each))
+    estimator, rng = Estimator(Layout(BOOK), track=True, max_paths=3), np.random.default_rng(0)
+    paths = [(25, -41, 20), (-48, 9, 19), (7, 55, 18), (-10, -20, 15), (40, 30, 14), (-30, -50, 14)]
+    for _ in range(60):
+        estimator.estimate(truth.observe(BOOK, paths, rng))
+    assert 1 <= len(reviews) <= 5

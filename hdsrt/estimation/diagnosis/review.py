@@ -45,6 +45,11 @@ class Reviewer:
         """
         if self._is_blind and paths:
             return explanation, Verdict("chain_phase")
+        cleared = memory.doubtful_slots if memory and not explanation.is_poor else None
+        if cleared and cleared.is_clear and not cleared.is_due(*_outline(observation, explanation)):
+            # Its signs would change nothing, and among many paths they cost more than the fit.
+            explanation = self._vouched(observation, explanation)
+            return explanation, self._without_fault(observation, explanation)
         if not (
             self._inquiry.suspects(observation, explanation, paths)
             or self._crowds.is_overfitted(observation, explanation)
@@ -57,10 +62,12 @@ class Reviewer:
             explanation, verdict, ghost_share = self._review(observation, explanation, False)
         else:
             pace = memory.poor_slots if explanation.is_poor else memory.doubtful_slots
-            if pace.is_due(*_outline(observation, explanation)):
+            if pace.is_due(*(before := _outline(observation, explanation))):
                 reviewed = self._review(observation, explanation, True)
                 explanation, verdict, pace.ghost_share = reviewed
-                pace.note(verdict, *_outline(observation, explanation))
+                after = _outline(observation, explanation)
+                # A review that only found more misfit leaves the coming slots as this one came.
+                pace.note(verdict, *(min(before, after) if before[1] == after[1] else after))
             verdict, ghost_share = pace.verdict, pace.ghost_share
         explanation = self._inquiry.without_ghosts(observation, explanation, ghost_share)
         explanation = explanation if verdict else self._vouched(observation, explanation)

@@ -37,6 +37,11 @@ class Pace:
     left: tuple[float, float] = (math.inf, 0.0)
     paths: tuple[float, float] = (math.inf, 0)
 
+    @property
+    def is_clear(self) -> bool:
+        """Whether the latest review found nothing at all, and still holds."""
+        return self.age < self.interval and not (self.verdict or self.ghost_share)
+
     def is_due(self, left: float, paths: int) -> bool:
         """Count a doubtful slot. One that is unlike those that were reviewed is due at once."""
         self.age += 1
