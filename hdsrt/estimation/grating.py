@@ -98,8 +98,12 @@ def without_stand_ins(
             return explanation
         fit = min(trials, key=lambda trial: trial.residual)
     found = fitter.settle(observation, fit)
-    is_simpler = len(found.fit.paths) < len(greedy.paths) and found.misfit <= 2 * explanation.misfit
-    return found if is_simpler else explanation
+    return found if _is_simpler(found, explanation) else explanation
+
+
+def _is_simpler(found: Explanation, greedy: Explanation) -> bool:
+    """Whether fewer paths fit about as well."""
+    return len(found.fit.paths) < len(greedy.fit.paths) and found.misfit <= 2 * greedy.misfit
 
 
 def _lookalikes(
@@ -134,8 +138,7 @@ def _merged(
     if not trials:
         return None
     found = fitter.settle(observation, min(trials, key=lambda trial: trial.residual))
-    is_simpler = len(found.fit.paths) < len(thetas) and found.misfit <= 2 * explanation.misfit
-    return found if is_simpler else None
+    return found if _is_simpler(found, explanation) else None
 
 
 def _moved(
